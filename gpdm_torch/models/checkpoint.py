@@ -11,13 +11,14 @@ from torch import Tensor, nn
 from gpdm_torch.data.sequences import Corpus, Layout
 from gpdm_torch.errors import GpdmError
 from gpdm_torch.files import PathLike, atomic_path
+from gpdm_torch.models.context import running_on
 from gpdm_torch.models.learner import Learner
 from gpdm_torch.models.registry import build_model
 
 if TYPE_CHECKING:
     from gpdm_torch.models.base import Model
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 def save(model: Learner, path: PathLike, resumable: bool = False) -> None:
@@ -54,8 +55,9 @@ def load(path: PathLike, device: torch.device | str = "cpu") -> "Model":
         model.attach(
             Corpus(sequences, Layout(**content["layout"]), content["names"], content["labels"], controls), device
         )
-        restore(model, content["state_dict"])
         model.history, model.converged, model.scratch = content["history"], content["converged"], content["scratch"]
+        state, version = content["state_dict"], content["format_version"]
+        restore(model, state if version == FORMAT_VERSION else _migrated(model, state, version))
     except (KeyError, TypeError, AttributeError, RuntimeError) as error:
         raise _damaged(path, f"{type(error).__name__}: {error}") from error
     return model
@@ -67,6 +69,17 @@ def restore(model: nn.Module, state: dict[str, Any]) -> None:
         if isinstance(tensor, Tensor) and key in state and tensor.shape != state[key].shape:
             tensor.data = tensor.new_empty(state[key].shape)
     model.load_state_dict(state)
+
+
+def _migrated(model: Learner, state: dict[str, Any], version: int) -> dict[str, Any]:
+    """Every learner in the model, outermost first, updates its own part of an older state."""
+    for name, part in model.named_modules():
+        if isinstance(part, Learner):
+            prefix = f"{name}." if name else ""
+            own = {key.removeprefix(prefix): state.pop(key) for key in list(state) if key.startswith(prefix)}
+            with running_on(model.device, 0):
+                state |= {prefix + key: value for key, value in part.migrate(own, version).items()}
+    return state
 
 
 def available_device(device: torch.device | str) -> torch.device:

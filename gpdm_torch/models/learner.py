@@ -45,6 +45,13 @@ class Learner(nn.Module):
         """Learn for a second or so, and return what to log, with the key `objective`."""
         raise NotImplementedError
 
+    def migrate(self, state: dict[str, Any], version: int) -> dict[str, Any]:
+        """The `state_dict` of a checkpoint in an older format `version`, as today's model stores it.
+
+        Loading calls it after `setup`, with `history` and `scratch` in place and the state's tensors on the CPU.
+        """
+        return state
+
     @property
     def name(self) -> str:
         return str(self.config.get("name", type(self).__name__))

@@ -121,7 +121,7 @@ def test_info_on_a_file_and_a_checkpoint_that_then_fills(gpdm):
     gt.fit(markers(walking_markers(), NAMES), "knn").save("model.ckpt")
     assert "algorithm: knn" in gpdm("info model.ckpt")[1]
     [facts] = json.loads(gpdm("info model.ckpt --json")[1])["files"]
-    assert (facts["format_version"], facts["data"]["frames"], facts["steps"]) == (1, 60, 0)
+    assert (facts["format_version"], facts["data"]["frames"], facts["steps"]) == (2, 60, 0)
     assert "impute" in facts["verbs"]
     assert gpdm("fill trial.c3d --model model.ckpt")[0] == 0
     assert not np.isnan(gt.read("trial_filled.c3d").values[2:]).any()

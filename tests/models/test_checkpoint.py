@@ -63,6 +63,17 @@ def test_foreign_content_is_refused(path, changes, message):
         gt.load(path)
 
 
+def test_only_an_older_state_is_migrated(model, path, monkeypatch):
+    def migrate(self, state, version):
+        assert version == 1
+        return {key.removeprefix("old_"): value for key, value in state.items()}
+
+    monkeypatch.setattr(type(model), "migrate", migrate)
+    gt.load(path)
+    rewrite(path, format_version=1, state_dict={f"old_{key}": value for key, value in model.state_dict().items()})
+    torch.testing.assert_close(gt.load(path).state_dict(), model.state_dict())
+
+
 def test_a_failed_save_keeps_the_old_file(model, path, monkeypatch):
     def full_disk(content, file):
         file.write(b"half")
