@@ -1,10 +1,10 @@
 """Experiments as resumable sweeps. A file of `configs/experiment/` names a task, its jobs and its tables."""
 
-import hashlib
 import itertools
 import json
 import pkgutil
 from collections.abc import Iterator, Mapping, Sequence
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +12,7 @@ import yaml
 
 from gpdm_torch.config import config_files
 from gpdm_torch.errors import GpdmError, one_of
+from gpdm_torch.evaluation.fingerprint import dependencies, digest, fingerprint
 from gpdm_torch.files import write_text
 
 Record = dict[str, Any]
@@ -36,20 +37,38 @@ def jobs(experiment: Record, only: Mapping[str, Sequence[str]] | None = None) ->
 
 
 def result_path(experiment: Record, job: Record, folder: Path) -> Path:
-    digest = hashlib.sha256(json.dumps([experiment["task"], job], sort_keys=True).encode()).hexdigest()
-    return folder / experiment["name"] / f"{digest[:16]}.json"
+    """Where the job's result is kept, under a name made of the job and of the code that it depends on."""
+    task = experiment["task"]
+    return folder / experiment["name"] / f"{digest([task, job])}-{fingerprint(task, job)}.json"
+
+
+def import_code(experiment: Record, job: Record) -> None:
+    """Import all that the job may need, so that what runs is what was fingerprinted, whatever is edited later."""
+    for module in dependencies(experiment["task"], job)[0]:
+        if module.startswith("gpdm_torch."):
+            import_module(module)
 
 
 def run_job(experiment: Record, job: Record, folder: Path) -> None:
     """Call the task with the job's arguments, and save the record, or list of records, that it returns."""
+    path = result_path(experiment, job, folder)
     result = pkgutil.resolve_name(experiment["task"])(**job)
     records = [{**job, **record} for record in (result if isinstance(result, list) else [result])]
-    write_text(result_path(experiment, job, folder), json.dumps(records, indent=1))
+    write_text(path, json.dumps(records, indent=1))
 
 
-def saved_records(experiment: Record, folder: Path) -> list[Record]:
+def saved_result(experiment: Record, job: Record, folder: Path, stale: bool = False) -> Path | None:
+    """The job's result from the present code. Failing that, with `stale`, its newest from any other code."""
+    path = result_path(experiment, job, folder)
+    if path.exists():
+        return path
+    others = path.parent.glob(f"{digest([experiment['task'], job])}*.json") if stale else []
+    return max(others, key=lambda other: other.stat().st_mtime, default=None)
+
+
+def saved_records(experiment: Record, folder: Path, stale: bool = False) -> list[Record]:
     records = []
-    for path in filter(Path.exists, (result_path(experiment, job, folder) for job in jobs(experiment))):
+    for path in filter(None, (saved_result(experiment, job, folder, stale) for job in jobs(experiment))):
         try:
             records += json.loads(path.read_text(encoding="utf-8"))
         except ValueError as error:
