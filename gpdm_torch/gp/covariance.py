@@ -7,7 +7,6 @@ from typing import Any
 import torch
 from gpytorch.kernels import AdditiveKernel, Kernel, LinearKernel, ProductKernel, RBFKernel, ScaleKernel
 from torch import Tensor
-from torch.autograd.function import once_differentiable
 
 from gpdm_torch.gp.kernels import gram
 from gpdm_torch.gp.likelihood import gaussian_nll, solve
@@ -107,14 +106,22 @@ class _FusedNll(torch.autograd.Function):
     """`gaussian_nll` of an RbfLinear kernel, whose gradient needs no n × n matrix beyond those of the value."""
 
     @staticmethod
-    def forward(ctx: Any, points: Tensor, targets: Tensor, _: Tensor, kernel: RbfLinear, mask: Mask | None) -> Tensor:
+    def forward(
+        ctx: Any, points: Tensor, targets: Tensor, coefficients: Tensor, kernel: RbfLinear, mask: Mask | None
+    ) -> Tensor:
+        ctx.save_for_backward(points, targets, coefficients)
+        ctx.has_slopes, ctx.mask = kernel.has_slopes, mask
         with torch.inference_mode():  # on small matrices, bookkeeping is much of each operation's cost
             value, *ctx.gradients = _value_and_gradients(points, targets, kernel, mask)
         return value.clone()
 
     @staticmethod
-    @once_differentiable
-    def backward(ctx: Any, upstream: Tensor) -> tuple[Tensor, Tensor, Tensor, None, None]:
+    def backward(ctx: Any, upstream: Tensor) -> tuple[Tensor | None, ...]:
+        if torch.is_grad_enabled():  # the gradient will be differentiated, so autograd must see how it is made
+            points, targets, coefficients = inputs = [x.view_as(x).requires_grad_() for x in ctx.saved_tensors]
+            kernel = RbfLinear(coefficients, ctx.has_slopes)
+            value = gaussian_nll(kernel.matrix(points, points), kernel.noise, targets, ctx.mask)
+            return *torch.autograd.grad(value, inputs, upstream, create_graph=True), None, None
         by_points, by_targets, by_coefficients = ctx.gradients  # autograd sums them over the batch where needed
         each = upstream[..., None, None]
         return each * by_points, each * by_targets, each[..., 0] * by_coefficients, None, None

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 
 import torch
+from gpytorch import settings
 from gpytorch.constraints import Positive
 from gpytorch.kernels import AdditiveKernel, Kernel, LinearKernel, ProductKernel, RBFKernel, ScaleKernel
 from torch import Tensor
@@ -42,4 +43,5 @@ def gram(kernel: Kernel, left: Tensor, right: Tensor) -> Tensor:
     if type(kernel) is AdditiveKernel:  # GPyTorch would factorise the other terms to add a linear one
         return torch.stack([gram(term, left, right) for term in kernel.kernels]).sum(0)
     batch = torch.broadcast_shapes(left.shape[:-2], right.shape[:-2])
-    return kernel(left.expand(*batch, -1, -1), right.expand(*batch, -1, -1)).to_dense()
+    with settings.trace_mode(torch.is_grad_enabled()):  # GPyTorch's shortcuts get second derivatives wrong
+        return kernel(left.expand(*batch, -1, -1), right.expand(*batch, -1, -1)).to_dense()

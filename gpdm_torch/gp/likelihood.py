@@ -5,7 +5,6 @@ from typing import Any
 
 import torch
 from torch import Tensor
-from torch.autograd.function import once_differentiable
 
 from gpdm_torch.gp.linalg import cholesky, log_det, symmetric_times
 from gpdm_torch.gp.masks import Group, Mask, Padded
@@ -27,7 +26,9 @@ class Solution:
         return 0.5 * (self.log_det + (self.weights * targets).sum((-2, -1)))
 
     def twice_gradient(self) -> Tensor:
-        """2 ∂L/∂K = Σ_d (K_d⁻¹ − K_d⁻¹ y_d y_dᵀ K_d⁻¹), written over `precision`."""
+        """2 ∂L/∂K = Σ_d (K_d⁻¹ − K_d⁻¹ y_d y_dᵀ K_d⁻¹), written over `precision` unless autograd is watching."""
+        if torch.is_grad_enabled():
+            return self.repeats * self.precision - self.weights @ self.weights.mT
         subtract = self.precision.addmm_ if self.precision.ndim == 2 else self.precision.baddbmm_
         return subtract(self.weights, self.weights.mT, beta=self.repeats, alpha=-1)
 
@@ -58,7 +59,8 @@ def solve(covariance: Tensor, noise: Tensor, targets: Tensor, mask: Mask | None 
 def _invert(covariance: Tensor) -> tuple[Tensor, Tensor]:
     factor = cholesky(covariance)
     determinant = log_det(factor)
-    return torch.cholesky_inverse(factor, out=factor).mT, determinant  # it is column-major, and symmetric
+    inverse = torch.cholesky_inverse(factor, out=None if factor.requires_grad else factor)
+    return inverse.mT, determinant  # it is column-major, and symmetric
 
 
 def _solve_complete(covariance: Tensor, targets: Tensor) -> Solution:
@@ -97,30 +99,33 @@ def _solve_by_schur(covariance: Tensor, targets: Tensor, groups: Padded) -> Solu
         )
     else:
         shifts = (pull[..., None, :] @ block_inverses[..., groups.member, :, :])[..., 0, :]
-    completed.scatter_add_(-1, rows, -shifts)
+    completed = completed.scatter_add(-1, rows, -shifts)
     weights = inverse.new_zeros(targets.shape)
     weights[..., groups.channels] = (completed @ inverse).mT
 
     lost = inverse.new_zeros(*batch, touched * touched)
     lost.index_add_(-1, groups.cells.flatten(), (block_inverses * groups.sizes[:, None, None]).flatten(-3))
     strip = inverse[..., groups.touched, :]
-    precision = inverse.mul_(channels).sub_(strip.mT @ (lost.view(*batch, touched, touched) @ strip))
+    precision = (strip.mT @ (-lost.view(*batch, touched, touched) @ strip)).add_(inverse, alpha=channels)
     return Solution(channels * determinant + (block_determinants * groups.sizes).sum(-1), weights, precision)
 
 
 class _GaussianNll(torch.autograd.Function):
-    """The gradient is analytic, so nothing differentiates through a factorisation."""
+    """The gradient is analytic, so only second derivatives go through a factorisation."""
 
     @staticmethod
     def forward(ctx: Any, signal: Tensor, noise: Tensor, targets: Tensor, mask: Mask | None) -> Tensor:
         solution = solve(signal.clone(), noise, targets, mask)
-        ctx.save_for_backward(solution.twice_gradient(), solution.weights)
+        ctx.save_for_backward(solution.twice_gradient(), solution.weights, signal, noise, targets)
+        ctx.mask = mask
         return solution.nll(targets)
 
     @staticmethod
-    @once_differentiable
     def backward(ctx: Any, upstream: Tensor) -> tuple[Tensor, Tensor, Tensor, None]:
-        twice, weights = ctx.saved_tensors
+        twice, weights, signal, noise, targets = ctx.saved_tensors
+        if torch.is_grad_enabled():  # the gradient will be differentiated, so autograd must see how it is made
+            solution = solve(signal.clone(), noise, targets, ctx.mask)
+            twice, weights = solution.twice_gradient(), solution.weights
         each = upstream[..., None, None]
         gradient = 0.5 * each * twice
         return gradient, gradient.diagonal(dim1=-2, dim2=-1).sum(), each * weights, None

@@ -36,6 +36,7 @@ class Mask:
         self.complete = bool(observed.all())
 
     @cached_property
+    @torch.inference_mode(False)  # autograd may meet the cached tensors later
     def groups(self) -> list[Group]:
         """Every group that sees a frame."""
         members: dict[bytes, list[int]] = {}
@@ -50,6 +51,7 @@ class Mask:
         return [group for group in self.groups if len(group.missed) > len(group.seen)]
 
     @cached_property
+    @torch.inference_mode(False)
     def mostly_seen(self) -> Padded | None:
         groups = [group for group in self.groups if len(group.missed) <= len(group.seen)]
         if not groups:

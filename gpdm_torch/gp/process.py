@@ -14,6 +14,7 @@ from gpdm_torch.gp.kernels import LOG_LIMIT, bounded_exp, gram
 from gpdm_torch.gp.likelihood import solve
 from gpdm_torch.gp.linalg import cholesky
 from gpdm_torch.gp.masks import Mask
+from gpdm_torch.gp.priors import prior_nll, with_priors
 
 
 @dataclass(frozen=True)
@@ -68,7 +69,8 @@ class Process(nn.Module):
         ]
         self._raws = [*(raw for _, raw, _ in named), self.log_precision]
         self._rules = [None if rule._transform is bounded_exp else rule for _, _, rule in named] + [None]
-        powers = [-2.0 if name.endswith("lengthscale") else 1.0 for name, raw, _ in named for _ in range(raw.numel())]
+        self._with_priors = with_priors(kernel)
+        powers = [self._power(name) for name, raw, _ in named for _ in range(raw.numel())]
         self.register_buffer("powers", self.log_precision.new_tensor([*powers, 1.0]), persistent=False)
         fusable = len(named) == len(list(kernel.parameters()))
         mapping = coefficient_map(kernel, self._raws, inputs) if fusable else None
@@ -92,10 +94,11 @@ class Process(nn.Module):
         """See the first inputs. An exact process has no use for them."""
 
     def objective(self, inputs: Tensor, targets: Tensor, mask: Mask | None = None, weight: float = 1.0) -> Tensor:
-        """weight · nll + Σ ln θ, from the prior p(θ) ∝ 1/θ. A length scale ℓ counts as the inverse width 1/ℓ²."""
+        """weight · nll − Σ ln p(θ). A hyperparameter with no prior registered on the kernel has p(θ) ∝ 1/θ."""
         logarithms = self._logarithms()
         nll = self._nll(self.covariance(logarithms), inputs, targets, mask)
-        return torch.add(self.powers @ logarithms, nll, alpha=weight)
+        total = torch.add(self.powers @ logarithms, nll, alpha=weight)
+        return total + prior_nll(self.kernel) if self._with_priors else total
 
     def nll(self, inputs: Tensor, targets: Tensor, mask: Mask | None = None) -> Tensor:
         """The negative log marginal likelihood of the observed targets, less its 2π term."""
@@ -131,6 +134,10 @@ class Process(nn.Module):
 
     def _nll(self, covariance: Covariance, inputs: Tensor, targets: Tensor, mask: Mask | None) -> Tensor:
         return covariance.nll(inputs, targets, mask)
+
+    def _power(self, name: str) -> float:
+        """Of a parameter in the default prior, where a length scale ℓ counts as the inverse width 1/ℓ²."""
+        return 0.0 if name in self._with_priors else -2.0 if name.endswith("lengthscale") else 1.0
 
     def _logarithms(self) -> Tensor:
         logs = [
