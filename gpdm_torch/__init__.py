@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from gpdm_torch.data.faults import Fault
     from gpdm_torch.data.formats import read, write
     from gpdm_torch.data.recording import Recording
     from gpdm_torch.errors import GpdmError, GpdmWarning
@@ -14,11 +15,24 @@ if TYPE_CHECKING:
     from gpdm_torch.training.fit import fit
 
 __version__ = "0.1.0"
-__all__ = ["Estimate", "GpdmError", "GpdmWarning", "Model", "Recording", "fill", "fit", "load", "read", "write"]
+__all__ = [
+    "Estimate",
+    "Fault",
+    "GpdmError",
+    "GpdmWarning",
+    "Model",
+    "Recording",
+    "fill",
+    "fit",
+    "load",
+    "read",
+    "write",
+]
 
 # Importing PyTorch takes seconds, so each name is imported when it is first used.
 _HOMES = {
     "Estimate": "models.estimate",
+    "Fault": "data.faults",
     "GpdmError": "errors",
     "GpdmWarning": "errors",
     "Model": "models.base",

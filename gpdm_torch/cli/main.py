@@ -1,9 +1,11 @@
 """The `gpdm` command. Each subcommand imports what is slow only when it runs."""
 
 import sys
+from typing import Annotated
 
 import typer
 
+from gpdm_torch import __version__
 from gpdm_torch.cli.console import plain_errors
 from gpdm_torch.cli.fill import fill
 from gpdm_torch.cli.info import info
@@ -17,6 +19,21 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"gpdm {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    pass
 
 
 @app.command(context_settings={"allow_extra_args": True, "ignore_unknown_options": True}, add_help_option=False)

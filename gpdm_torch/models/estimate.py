@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from torch import Tensor
 
+from gpdm_torch.data.faults import Fault
 from gpdm_torch.data.recording import Array
 
 Z_90 = 1.6448536269514722  # a 90% interval reaches this many standard deviations to each side
@@ -16,3 +17,4 @@ class Estimate:
 
     mean: Array
     std: Array | None
+    faults: tuple[Fault, ...] = ()  # what `fill` suspects, or what `clean` repaired
