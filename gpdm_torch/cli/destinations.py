@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from gpdm_torch.cli.reading import expanded
-from gpdm_torch.data.formats import format_of
+from gpdm_torch.data.formats import FORMATS, format_of
 from gpdm_torch.errors import GpdmError
 
 _FILLED = "_filled"
@@ -56,7 +56,7 @@ def check_distinct(plan: dict[Path, Destination], in_place: bool, model: Path | 
 def _is_file(path: Path | None, option: str, single: bool) -> bool:
     if path is None or path.is_dir():
         return False
-    if not single and (path.is_file() or path.suffix.lower() in (*_TABLES, ".c3d", ".trc", ".bvh", ".amc")):
+    if not single and (path.is_file() or path.suffix.lower() in [f".{kind}" for kind in FORMATS]):
         raise GpdmError(f"With several files {option} names a folder, not {path.name}. Give a folder.")
     return single and bool(path.suffix)
 

@@ -7,7 +7,8 @@ import typer
 from typer import Option
 
 from gpdm_torch.cli import reading
-from gpdm_torch.cli.reading import Facts, for_each
+from gpdm_torch.cli.batch import for_each
+from gpdm_torch.cli.reading import Facts
 from gpdm_torch.errors import GpdmError
 
 if TYPE_CHECKING:
@@ -15,8 +16,9 @@ if TYPE_CHECKING:
     from gpdm_torch.filling import Filled
 
 
+@reading.reads_files
 def fill(
-    files: Annotated[list[Path], typer.Argument(help="C3D, TRC, BVH, AMC, CSV, NPY or NPZ files, or folders of them.")],
+    files: reading.Files,
     output: Annotated[
         Path | None,
         Option("--output", "-o", help="The file to write, or a folder. By default NAME_filled beside NAME."),
@@ -39,22 +41,15 @@ def fill(
         Path | None, Option(metavar="FILE", help="Write the standard deviations, as CSV, NPY or NPZ.")
     ] = None,
     report: Annotated[Path | None, Option(metavar="FILE", help="Write an HTML page that shows the result.")] = None,
-    missing_value: reading.MissingValue = None,
-    min_likelihood: reading.MinLikelihood = None,
-    fps: reading.Fps = None,
-    angles: reading.Angles = None,
-    skeleton: reading.Asf = None,
-    encoding: reading.Encoding = None,
-    key: reading.Key = None,
+    *,
+    options: reading.ReadingOptions,
     as_json: reading.AsJson = False,
 ) -> None:
     """Fill the gaps in motion files, and write them in the same format."""
     from gpdm_torch.cli.destinations import check_distinct, destinations
     from gpdm_torch.cli.gap_table import describe, gap_lines
     from gpdm_torch.data.formats import read
-    from gpdm_torch.data.formats.options import Options
 
-    options = Options(missing_value, min_likelihood, fps, angles, skeleton, encoding, key)
     plan = destinations(files, output, std, in_place)
     check_distinct(plan, in_place, model, report)
     if report and report.suffix.lower() not in (".html", ".htm"):
@@ -66,14 +61,14 @@ def fill(
     reported: list[Filled] = []
 
     def work(path: Path) -> Facts:
-        [filled] = filler.fill([read(path, **vars(options))], progress=True)
+        [filled] = filler.fill([read(path, **options)], progress=True)
         _write(filled, plan[path])
         if report:
             reported.append(filled)
         used = {"algo": filled.model.name if filled.model else None, "output": str(plan[path].output)}
         return describe(filled.recording, filled) | used
 
-    succeeded = for_each(plan, work, gap_lines, as_json)
+    succeeded = for_each(plan, work, gap_lines, as_json, files)
     if report and reported:
         _write_report(report, reported)
     if not succeeded:

@@ -7,34 +7,28 @@ from typing import Annotated
 import typer
 
 from gpdm_torch.cli import reading
-from gpdm_torch.cli.reading import Facts, expanded, for_each
+from gpdm_torch.cli.batch import for_each
+from gpdm_torch.cli.reading import Facts, expanded
 
 
+@reading.reads_files
 def info(
     files: Annotated[list[Path], typer.Argument(help="Motion files, folders of them, or checkpoints.")],
-    missing_value: reading.MissingValue = None,
-    min_likelihood: reading.MinLikelihood = None,
-    fps: reading.Fps = None,
-    angles: reading.Angles = None,
-    skeleton: reading.Asf = None,
-    encoding: reading.Encoding = None,
-    key: reading.Key = None,
+    *,
+    options: reading.ReadingOptions,
     as_json: reading.AsJson = False,
 ) -> None:
     """Show a file's gaps without filling them, or what a checkpoint holds."""
     from gpdm_torch.cli.gap_table import describe, gap_lines
     from gpdm_torch.data.formats import read
-    from gpdm_torch.data.formats.options import Options
-
-    options = Options(missing_value, min_likelihood, fps, angles, skeleton, encoding, key)
 
     def work(path: Path) -> Facts:
-        return _checkpoint(path) if _is_checkpoint(path) else describe(read(path, **vars(options)))
+        return _checkpoint(path) if _is_checkpoint(path) else describe(read(path, **options))
 
     def lines(facts: Facts) -> list[str]:
         return _checkpoint_lines(facts) if facts["format"] == "checkpoint" else gap_lines(facts)
 
-    if not for_each([file for path in files for file in expanded(path)], work, lines, as_json):
+    if not for_each([file for path in files for file in expanded(path)], work, lines, as_json, files):
         raise typer.Exit(1)
 
 

@@ -1,26 +1,61 @@
-"""What `gpdm fill` and `gpdm info` share: the options for reading files, and the loop over them."""
+"""What the commands that read files share: the options for reading, and the files that their arguments stand for."""
 
-import json
-import warnings
-from collections.abc import Callable, Iterable
+import inspect
+from collections.abc import Callable, Collection, Iterable
+from functools import wraps
 from pathlib import Path
 from typing import Annotated, Any
 
-import typer
+from typer import Argument, Option
 
-from gpdm_torch.cli.console import complain, printable
-from gpdm_torch.errors import GpdmError, GpdmWarning
+from gpdm_torch.cli.console import complain
+from gpdm_torch.errors import GpdmError
 
 Facts = dict[str, Any]
+ReadingOptions = dict[str, Any]  # keywords of `read`
 
-MissingValue = Annotated[float | None, typer.Option(help="A number that stands for a missing value, such as -999.")]
-MinLikelihood = Annotated[float | None, typer.Option(help="Tracked points with a lower likelihood are missing.")]
-Fps = Annotated[float | None, typer.Option(help="The frame rate of a file that does not say.")]
-Angles = Annotated[str | None, typer.Option(metavar="PATTERN", help="Further channels in degrees, as in '*_angle'.")]
-Asf = Annotated[Path | None, typer.Option(metavar="ASF", help="The skeleton of AMC files, if it is not beside them.")]
-Encoding = Annotated[str | None, typer.Option(help="The code page of text that is not Unicode, such as cp1251.")]
-Key = Annotated[str | None, typer.Option(help="The array of an NPZ file that holds the frames.")]
-AsJson = Annotated[bool, typer.Option("--json", help="Print JSON instead of tables.")]
+Files = Annotated[list[Path], Argument(help="Motion files, or folders of them.")]
+AsJson = Annotated[bool, Option("--json", help="Print JSON instead of tables.")]
+_NAMED = 10  # skipped files that are named for each reason. JSON has them all
+
+
+def _options(
+    *,
+    missing_value: Annotated[
+        float | None, Option(help="A number that stands for a missing value, such as -999.")
+    ] = None,
+    min_likelihood: Annotated[float | None, Option(help="Tracked points with a lower likelihood are missing.")] = None,
+    fps: Annotated[float | None, Option(help="The frame rate of a file that does not say.")] = None,
+    angles: Annotated[
+        str | None, Option(metavar="PATTERN", help="Further channels in degrees, as in '*_angle'.")
+    ] = None,
+    skeleton: Annotated[
+        Path | None, Option(metavar="ASF", help="The skeleton of AMC files, if it is not beside them.")
+    ] = None,
+    encoding: Annotated[str | None, Option(help="The code page of text that is not Unicode, such as cp1251.")] = None,
+    key: Annotated[str | None, Option(help="The array of an NPZ file that holds the frames.")] = None,
+) -> None:
+    """Only its signature is used."""
+
+
+def reads_files(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command the flags for reading in place of its parameter `options`, which receives their checked values."""
+    own, flags = inspect.signature(command), inspect.signature(_options).parameters
+
+    @wraps(command)
+    def with_flags(*arguments: Any, **given: Any) -> None:
+        from gpdm_torch.data.formats.options import Options
+
+        options = {name: given.pop(name, flag.default) for name, flag in flags.items()}
+        Options(**options)
+        command(*arguments, **given, options=options)
+
+    parameters = [
+        new for old in own.parameters.values() for new in (flags.values() if old.name == "options" else [old])
+    ]
+    with_flags.__signature__ = own.replace(parameters=parameters)  # type: ignore[attr-defined]
+    with_flags.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return with_flags
 
 
 def expanded(path: Path) -> list[Path]:
@@ -33,37 +68,14 @@ def expanded(path: Path) -> list[Path]:
         return [path]
 
 
-def for_each(
-    paths: Iterable[Path], work: Callable[[Path], Facts], lines: Callable[[Facts], list[str]], as_json: bool
-) -> bool:
-    """Work on every file and print what comes of it, whatever becomes of the others. True if none failed."""
-    results: list[Facts] = []
-    for path in paths:
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", GpdmWarning)
-            facts = {"file": str(path)} | _attempt(work, path)
-        facts["warnings"] = list(dict.fromkeys(str(w.message) for w in caught if issubclass(w.category, GpdmWarning)))
-        for message in facts["warnings"]:
-            complain("warning", f"{path}: {message}")
-        if "error" in facts:
-            complain("error", facts["error"])
-        elif not as_json:
-            print("\n" * bool(results) + "\n".join(map(printable, lines(facts))), flush=True)
-        results.append(facts)
-    failed = sum("error" in facts for facts in results)
-    if as_json:
-        print(json.dumps({"files": results}, indent=2, default=str))
-    if failed and len(results) > 1:
-        complain("error", f"{failed} of {len(results)} files failed.")
-    return not failed
+def report_skipped(inputs: Iterable[Path], used: Collection[Path]) -> list[Facts]:
+    """Say which other files the folders and patterns among the inputs hold, and why they are not used."""
+    from gpdm_torch.data.formats.finding import skipped_files
 
-
-def _attempt(work: Callable[[Path], Facts], path: Path) -> Facts:
-    from gpdm_torch.data.formats.finding import find_files
-
-    try:
-        find_files(path)
-        return work(path)
-    except Exception as error:  # even a fault of ours must not cost the other files
-        message = str(error) if isinstance(error, GpdmError) else f"{type(error).__name__}: {error}"
-        return {"error": message if str(path) in message else f"{path}: {message}"}
+    taken = {file.resolve() for file in used}
+    skipped = {file: why for path in inputs for file, why in skipped_files(path, taken).items()}
+    for reason in dict.fromkeys(skipped.values()):
+        files = [str(file) for file, why in skipped.items() if why == reason]
+        more = f" and {len(files) - _NAMED} more" if len(files) > _NAMED else ""
+        complain("skipped", f"{', '.join(files[:_NAMED])}{more} ({reason}).")
+    return [{"file": str(file), "reason": why} for file, why in skipped.items()]

@@ -39,6 +39,8 @@ class Recording:
     first_frame: int = 1
     rotations: tuple[Rotation, ...] = field(default=(), repr=False)
     passive: tuple[int, ...] = field(default=(), repr=False)  # channels that are no signals, such as ghost markers
+    likelihood: Array | None = field(default=None, repr=False)  # frames × points: the tracker's score, or NaN
+    labelled: NDArray[np.bool_] | None = field(default=None, repr=False)  # frames × points: placed by a person
 
     @property
     def signals(self) -> list[int]:
@@ -49,6 +51,24 @@ class Recording:
     def markers(self) -> list[str]:
         """The name of each of `points`."""
         return [self.name_of(point) for point in self.points]
+
+    @property
+    def individuals(self) -> dict[str, dict[str, int]]:
+        """Each animal's or subject's body parts, with their places in `points`, from names such as `mouse1:nose`."""
+        found: dict[str, dict[str, int]] = {}
+        for i, name in enumerate(self.markers):
+            individual, _, part = name.rpartition(":")
+            found.setdefault(individual, {})[part] = i
+        return found
+
+    @property
+    def locked(self) -> NDArray[np.bool_]:
+        """Frames × channels: True for the values of a person's labels, which nothing may change."""
+        locked = np.zeros(self.values.shape, bool)
+        if self.labelled is not None:
+            for point, frames in zip(self.points, self.labelled.T, strict=True):
+                locked[:, point] = frames[:, None]
+        return locked
 
     def name_of(self, channels: Sequence[int]) -> str:
         """What the names of some channels share: `LASI` for `LASI_x`, `LASI_y` and `LASI_z`."""
@@ -66,14 +86,28 @@ class Recording:
         def whole(channels: Sequence[int]) -> bool:
             return all(i in position for i in channels)
 
+        points = [i for i, point in enumerate(self.points) if whole(point)]
         return replace(
             self,
             values=self.values[:, list(kept)],
             channels=[self.channels[i] for i in kept],
-            points=tuple(moved(point) for point in self.points if whole(point)),
+            points=tuple(moved(self.points[i]) for i in points),
             angles=moved(self.angles),
             rotations=tuple(Rotation(moved(r.channels), r.order) for r in self.rotations if whole(r.channels)),
             passive=moved(self.passive),
+            likelihood=None if self.likelihood is None else self.likelihood[:, points],
+            labelled=None if self.labelled is None else self.labelled[:, points],
+            source=None,
+        )
+
+    def crop(self, frames: slice) -> "Recording":
+        """A stretch of the frames, no longer tied to a file."""
+        return replace(
+            self,
+            values=self.values[frames],
+            first_frame=self.first_frame + frames.indices(len(self.values))[0],
+            likelihood=None if self.likelihood is None else self.likelihood[frames],
+            labelled=None if self.labelled is None else self.labelled[frames],
             source=None,
         )
 

@@ -7,14 +7,17 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from gpdm_torch.data.formats.amc import compose_amc, find_skeleton, parse_amc
 from gpdm_torch.data.formats.arrays import as_recording, compose_npy, compose_npz, parse_npy, parse_npz
 from gpdm_torch.data.formats.bvh import compose_bvh, parse_bvh
 from gpdm_torch.data.formats.c3d import compose_c3d, parse_c3d
+from gpdm_torch.data.formats.checking import check_read_back
 from gpdm_torch.data.formats.options import Options
 from gpdm_torch.data.formats.source import naming, read_bytes
 from gpdm_torch.data.formats.tables import compose_table, compose_trc, parse_table
+from gpdm_torch.data.gaps import Mask
 from gpdm_torch.data.recording import Array, Recording
 from gpdm_torch.data.sequences import as_frames
 from gpdm_torch.errors import GpdmError, positive_number, warn
@@ -68,23 +71,36 @@ def read(
         if kind == "amc" and skeleton is None:
             options = replace(options, skeleton=find_skeleton(path))
         found = FORMATS[kind].parse(content, options)
+        if min_likelihood and found.likelihood is not None:
+            for point, low in zip(found.points, min_likelihood > found.likelihood.T, strict=True):
+                found.values[np.ix_(low, point)] = np.nan
         if missing_value is not None:
             _hide(found, missing_value)
         recording = replace(found, name=path.stem, fps=float(fps) if fps else found.fps, source=None)
         if angles:
             recording = replace(recording, angles=tuple(sorted({*found.angles, *_matching(found, angles)})))
-    source = replace(found.source, original=recording, suffix=kind)
+    source = replace(found.source, original=recording, suffix=kind, options=options)
     return replace(recording, values=recording.values.copy(), source=source)
 
 
-def write(recording: Any, path: PathLike, *, format: str | None = None) -> None:
-    """Write a recording, or a bare array, in the format of the path's suffix. The file appears whole or not at all."""
+def write(recording: Any, path: PathLike, *, format: str | None = None, marked: ArrayLike | None = None) -> None:
+    """Write a recording, or a bare array, in the format of the path's suffix. The file appears whole or not at all.
+
+    Where the format can, it shows every changed value as an estimate. `marked`, frames × channels, limits that to the
+    filled values and those that it names, for when the rest was only smoothed. A rewritten file that is to replace
+    another is first read back and compared.
+    """
     path = Path(path)
     with naming(path):
         kind, recording = format_of(path, format), _checked(recording, path.stem)
-        source = recording.source
+        source, marks = recording.source, _marks(marked, recording)
         if source and source.suffix == kind and source.fits(recording):
-            content = source.rewrite(recording.values, source.changed(recording.values))
+            changed = source.changed(recording.values)
+            if (changed & source.original.locked).any():
+                raise GpdmError("Some changed values are a person's labels. Keep those, or write CSV or NPZ.")
+            content = source.rewrite(recording.values, changed, marks)
+            if path.exists():
+                check_read_back(recording, lambda: FORMATS[kind].parse(content, source.options))
         else:
             content = FORMATS[kind].compose(recording)
             if source and source.suffix == kind == "c3d":
@@ -115,6 +131,15 @@ def _matching(recording: Recording, pattern: str) -> list[int]:
     if not found:
         raise GpdmError(f"No channel matches the angles {pattern!r}. The first is {recording.channels[0]!r}.")
     return found
+
+
+def _marks(marked: ArrayLike | None, recording: Recording) -> Mask | None:
+    if marked is None:
+        return None
+    marks = np.asarray(marked, bool)
+    if marks.size != recording.values.size or len(marks) != len(recording.values):
+        raise GpdmError(f"marked has shape {marks.shape}. Give the recording's, {recording.values.shape}.")
+    return marks.reshape(recording.values.shape)
 
 
 def _checked(given: Any, name: str) -> Recording:

@@ -9,9 +9,8 @@ from numpy.typing import NDArray
 from gpdm_torch.data.formats.asf import read_asf
 from gpdm_torch.data.formats.limits import check_size, frame_offsets
 from gpdm_torch.data.formats.options import Options
-from gpdm_torch.data.formats.source import sourced
+from gpdm_torch.data.formats.source import Edit, sourced
 from gpdm_torch.data.formats.text import Text, decode, numbers, quoted, spelt, stated, with_words
-from gpdm_torch.data.gaps import Mask
 from gpdm_torch.data.recording import Array, Recording, Rotation
 from gpdm_torch.data.skeleton import Skeleton
 from gpdm_torch.errors import GpdmError
@@ -48,8 +47,8 @@ class _Motion:
     first: int
     scale: Array  # from the file's angles to degrees
 
-    def __call__(self, values: Array, changed: Mask) -> bytes:
-        lines, newline = list(self.text.lines), self.text.newline
+    def __call__(self, edit: Edit) -> bytes:
+        values, changed, lines, newline = edit.values, edit.changed, list(self.text.lines), self.text.newline
         added: dict[int, list[str]] = {}
         ends = [*self.starts[1:], len(lines)]
         for frame in np.flatnonzero(changed.any(axis=1)):

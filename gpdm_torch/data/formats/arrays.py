@@ -20,9 +20,8 @@ from gpdm_torch.data.formats.asf import parse_asf
 from gpdm_torch.data.formats.limits import MAX_BYTES, check_size
 from gpdm_torch.data.formats.markers import unique
 from gpdm_torch.data.formats.options import Options
-from gpdm_torch.data.formats.source import sourced
-from gpdm_torch.data.gaps import Mask
-from gpdm_torch.data.recording import Array, Recording, Rotation
+from gpdm_torch.data.formats.source import Edit, sourced
+from gpdm_torch.data.recording import Recording, Rotation
 from gpdm_torch.data.sequences import as_frames
 from gpdm_torch.errors import GpdmError, one_of
 
@@ -35,8 +34,9 @@ class _Stored:
     archive: bytes = b""
     member: str = ""
 
-    def __call__(self, values: Array, changed: Mask) -> bytes:
+    def __call__(self, edit: Edit) -> bytes:
         """The array in its own shape and, unless that is an integer too coarse for the new values, its own type."""
+        values, changed = edit.values, edit.changed
         array = self.array.astype(self.array.dtype if self.array.dtype.kind == "f" or not changed.any() else np.float64)
         array[changed.reshape(array.shape)] = values[changed]
         if not self.archive:

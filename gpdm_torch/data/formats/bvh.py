@@ -10,9 +10,8 @@ import numpy as np
 from gpdm_torch.data.formats.limits import check_depth, check_size
 from gpdm_torch.data.formats.markers import unique
 from gpdm_torch.data.formats.options import Options
-from gpdm_torch.data.formats.source import sourced
+from gpdm_torch.data.formats.source import Edit, sourced
 from gpdm_torch.data.formats.text import Text, decode, numbers, quoted, rate_of, spelt, stated, with_words
-from gpdm_torch.data.gaps import Mask
 from gpdm_torch.data.recording import Array, Recording, Rotation
 from gpdm_torch.data.skeleton import Skeleton
 from gpdm_torch.errors import GpdmError, warn
@@ -24,8 +23,8 @@ class _Motion:
     rows: list[int]  # the line of each frame, from 0
     hierarchy: str
 
-    def __call__(self, values: Array, changed: Mask) -> bytes:
-        lines = list(self.text.lines)
+    def __call__(self, edit: Edit) -> bytes:
+        values, changed, lines = edit.values, edit.changed, list(self.text.lines)
         decimal = "," if "," in lines[self.rows[0]] else "."
         for frame in np.flatnonzero(changed.any(axis=1)):
             words = {int(i): spelt(values[frame, i], decimal=decimal) for i in np.flatnonzero(changed[frame])}
@@ -123,8 +122,8 @@ def _frames(text: Text, rows: list[int], channels: int) -> Iterator[Array]:
 def compose_bvh(recording: Recording) -> bytes:
     """Other frames for the hierarchy that a recording was read with, or the motion of an Acclaim skeleton."""
     source = recording.source
-    if source and isinstance(source.rewrite, _Motion) and source.original.channels == recording.channels:
-        hierarchy, values = source.rewrite.hierarchy, recording.values
+    if source and isinstance(source.writer, _Motion) and source.original.channels == recording.channels:
+        hierarchy, values = source.writer.hierarchy, recording.values
     elif recording.skeleton and set(recording.channels) <= set(recording.skeleton.channels):
         hierarchy, values = _from_acclaim(recording, recording.skeleton)
     else:

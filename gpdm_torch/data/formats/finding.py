@@ -1,6 +1,7 @@
 """A user's files, from a path, a folder or a pattern."""
 
 import glob
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
@@ -15,22 +16,36 @@ _IN_FOLDERS = [f".{kind}" for kind in FORMATS if kind not in ("txt", "tsv")]  # 
 def find_files(path: PathLike) -> list[Path]:
     """A file, the motion files in and under a folder, or those that match a pattern such as `trials/*.c3d`."""
     path = Path(path).expanduser()
-    if path.is_dir():
-        found = [p for p in path.rglob("*") if p.suffix.lower() in _IN_FOLDERS and not _hidden(p.relative_to(path))]
-    elif path.exists():
+    if path.exists() and not path.is_dir():
         return [path]
-    else:
-        matches = map(Path, glob.glob(str(path), recursive=True))  # noqa: PTH207 - Path.glob takes no absolute pattern
-        found = [match for match in matches if match.suffix.lower()[1:] in FORMATS]
-    found = sorted(file for file in found if file.is_file())
+    found = [file for file in _candidates(path) if not _why_not(file, path.is_dir())]
     if not found:
         what = f"There is no {', '.join(_IN_FOLDERS)} file in" if path.is_dir() else "There is no motion file at"
         raise GpdmError(f"{what} {path}. Check the path.")
     return found
 
 
-def _hidden(path: Path) -> bool:
-    return any(part.startswith(".") for part in path.parts)
+def skipped_files(path: Path, used: Collection[Path]) -> dict[Path, str]:
+    """The other files of a folder or a pattern, each with its reason. `used` holds resolved paths."""
+    path = path.expanduser()
+    others = [file for file in _candidates(path) if file.resolve() not in used and file.suffix.lower() != ".asf"]
+    return {file: _why_not(file, path.is_dir()) or "taken for earlier results" for file in others}
+
+
+def _candidates(path: Path) -> list[Path]:
+    if path.is_dir():
+        found = [p for p in path.rglob("*") if not any(part.startswith(".") for part in p.relative_to(path).parts)]
+    elif path.exists():
+        found = []
+    else:
+        found = list(map(Path, glob.glob(str(path), recursive=True)))  # noqa: PTH207 - Path.glob takes no absolute pattern
+    return sorted(file for file in found if file.is_file())
+
+
+def _why_not(file: Path, in_folder: bool) -> str:
+    if file.suffix.lower()[1:] not in FORMATS:
+        return "unknown format"
+    return "read only if named or matched by a pattern" if in_folder and file.suffix.lower() not in _IN_FOLDERS else ""
 
 
 def recordings(path: PathLike | None, **options: Any) -> list[Recording]:

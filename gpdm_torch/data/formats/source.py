@@ -2,25 +2,46 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 
 from gpdm_torch.data.formats.limits import MAX_BYTES
+from gpdm_torch.data.formats.options import Options
 from gpdm_torch.data.gaps import Mask
 from gpdm_torch.data.recording import Array, Recording
 from gpdm_torch.errors import GpdmError
 
-Rewrite = Callable[[Array, Mask], bytes]  # from the values, and which of them changed, to the whole file
+_FILLED_LIKELIHOOD = 0.6  # the least that DeepLabCut shows by default
+
+
+@dataclass(frozen=True, eq=False)
+class Edit:
+    """New values for a file. All are frames × channels."""
+
+    values: Array
+    changed: Mask
+    marked: Mask  # those of the changed values that the file is to show as estimates, where it can
+    likelihood: float = _FILLED_LIKELIHOOD  # of the marked points
+
+
+Writer = Callable[[Edit], bytes]  # of the whole file
 
 
 @dataclass(frozen=True, eq=False)
 class Source:
     format: str  # for people, such as "Vicon Nexus CSV"
     original: Recording  # as it was read
-    rewrite: Rewrite
+    writer: Writer
     suffix: str = ""
+    options: Options = field(default_factory=Options)
+
+    def rewrite(self, values: Array, changed: Mask, marked: Mask | None = None) -> bytes:
+        # Just enough to count as present, so that a stricter cutoff still tells an estimate from a tracked point.
+        likelihood = min(round(max(self.options.min_likelihood or 0, _FILLED_LIKELIHOOD) + 1e-6, 9), 1)
+        filled = changed & np.isnan(self.original.values)
+        return self.writer(Edit(values, changed, changed if marked is None else changed & marked | filled, likelihood))
 
     def fits(self, recording: Recording) -> bool:
         """Whether only the values differ from the file's."""
@@ -33,8 +54,8 @@ class Source:
         return (values != self.original.values) & ~(np.isnan(values) & np.isnan(self.original.values))
 
 
-def sourced(recording: Recording, format: str, rewrite: Rewrite) -> Recording:
-    return replace(recording, source=Source(format, recording, rewrite))
+def sourced(recording: Recording, format: str, writer: Writer) -> Recording:
+    return replace(recording, source=Source(format, recording, writer))
 
 
 @contextmanager

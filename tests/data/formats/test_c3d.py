@@ -93,14 +93,89 @@ def test_a_short_file_is_read_only_if_it_ends_between_frames(tmp_path):
         gt.read(saved(tmp_path, "a.c3d", content[: 1536 + 9 * frame + 6]))
 
 
-def test_the_parameters_win_over_a_header_that_does_not_fit_the_file(tmp_path):
-    content = bytearray(c3d_bytes(POSITIONS, ANALOG))
-    struct.pack_into("<H", content, 2, 30)
-    assert_array_equal(gt.read(saved(tmp_path, "a.c3d", bytes(content))).values, POSITIONS.reshape(20, -1))
-
-
 def test_a_cropped_recording_warns_that_it_loses_the_analog_data(tmp_path):
     recording = gt.read(saved(tmp_path, "a.c3d", c3d_bytes(POSITIONS, ANALOG)))
     with pytest.warns(gt.GpdmWarning, match="analog"):
         gt.write(replace(recording, values=recording.values[:4]), tmp_path / "b.c3d")
     assert len(second_reading(tmp_path / "b.c3d")) == 4
+
+
+def with_parameter(content, name, value, occurrence=0):
+    """With the bytes of a parameter's value replaced."""
+    at = [i for i in range(512, 1536) if content.startswith(name.encode(), i)][occurrence] + len(name) + 3
+    at += 1 + content[at]
+    return content[:at] + value + content[at + len(value) :]
+
+
+def with_word(content, word, value):
+    return content[: 2 * word] + struct.pack("<H", value) + content[2 * word + 2 :]
+
+
+LONG = np.random.default_rng(1).integers(-8000, 8000, (200, 3, 3)) / 8
+SAMPLES = np.random.default_rng(2).integers(-999, 999, (200, 7)) / 4
+LIES = {
+    "analog samples in the header": lambda content: with_word(content, 2, 1),
+    "no analog samples in the header": lambda content: with_word(content, 2, 0),
+    "fewer markers in the header": lambda content: with_word(content, 1, 2),
+    "fewer frames in the header": lambda content: with_word(content, 4, 90),
+    "more frames in the header": lambda content: with_word(content, 4, 900),
+    "an early start in the header": lambda content: with_word(content, 8, 3),
+    "a late start in the header": lambda content: with_word(content, 8, 5),
+    "samples of a channel in the header": lambda content: with_word(content, 9, 3),
+    "integers in the header": lambda content: content[:12] + struct.pack("<f", 0.125) + content[16:],
+    "POINT:USED": lambda content: with_parameter(content, "USED", b"\2\0"),
+    "POINT:FRAMES": lambda content: with_parameter(content, "FRAMES", b"\7\0"),
+    "POINT:DATA_START": lambda content: with_parameter(content, "DATA_START", b"\5\0"),
+    "ANALOG:USED": lambda content: with_parameter(content, "USED", b"\3\0", 1),
+    "ANALOG:RATE": lambda content: with_parameter(content, "RATE", struct.pack("<f", 100), 1),
+    "no ANALOG:OFFSET": lambda content: content.replace(b"OFFSET", b"OFFSEX"),
+    "an odd rate": lambda content: content.replace(struct.pack("<f", 50), struct.pack("<f", 107.52688), 2),
+}
+
+
+@pytest.mark.filterwarnings("ignore::gpdm_torch.GpdmWarning")
+@pytest.mark.parametrize("lie", LIES)
+def test_one_wrong_statement_is_outvoted_and_mended(tmp_path, lie):
+    recording = gt.read(saved(tmp_path, "a.c3d", LIES[lie](c3d_bytes(LONG, SAMPLES, floats=True))))
+    assert_array_equal(recording.values, LONG.reshape(200, -1))
+    gt.write(recording, tmp_path / "b.c3d")
+    other, offset = ezc3d.c3d(str(tmp_path / "b.c3d"))["data"], 0 if "OFFSET" in lie else 10
+    assert_array_equal(other["points"][:3].T, LONG)
+    assert other["analogs"].size == SAMPLES.size
+    assert lie == "ANALOG:USED" or (other["analogs"].ravel() == (SAMPLES.ravel() - offset) / 2).all()
+    assert_array_equal([points[:, :3] for _, points, _ in second_reading(tmp_path / "b.c3d")], LONG)
+
+
+def test_a_file_that_no_reading_accounts_for_is_refused(tmp_path):
+    content = c3d_bytes(LONG, SAMPLES, floats=True)
+    with pytest.raises(gt.GpdmError, match="more bytes follow"):
+        gt.read(saved(tmp_path, "a.c3d", with_parameter(with_word(content, 1, 2), "USED", b"\2\0")))
+    for end in (9000, 1536 + 200 * 52):  # the second is what the wrong header asks for
+        with pytest.raises(gt.GpdmError, match=r"1 or 7 analog samples in a frame.*no reading accounts"):
+            gt.read(saved(tmp_path, "a.c3d", with_word(content, 2, 1)[:end]))
+
+
+def test_a_file_without_markers_says_what_it_holds(tmp_path):
+    content = with_parameter(with_word(c3d_bytes(LONG, SAMPLES), 1, 0), "USED", b"\0\0")
+    with pytest.raises(gt.GpdmError, match="1 analog channels but no markers"):
+        gt.read(saved(tmp_path, "a.c3d", content))
+
+
+def test_smoothed_points_keep_their_residuals_and_repaired_ones_are_marked(tmp_path):
+    recording = gt.read(saved(tmp_path, "a.c3d", c3d_bytes(POSITIONS, ANALOG)))
+    marked = np.zeros(POSITIONS.shape, bool)
+    marked[2, 0] = True
+    gt.write(recording.with_values(np.nan_to_num(POSITIONS) + 1), tmp_path / "b.c3d", marked=marked)
+    points = np.array([points for _, points, _ in second_reading(tmp_path / "b.c3d")])
+    assert_array_equal(points[..., :3], np.nan_to_num(POSITIONS) + 1)
+    assert_array_equal(points[..., 3] == 0, marked[..., 0] | np.isnan(POSITIONS[..., 0]))
+
+
+@pytest.mark.parametrize("fault", [lambda content: content[:-512], lambda content: content[:-700] + bytes(700)])
+def test_a_file_is_not_replaced_by_one_that_reads_back_otherwise(tmp_path, fault):
+    content = c3d_bytes(LONG, SAMPLES)
+    recording = gt.read(saved(tmp_path, "a.c3d", content))
+    faulty = replace(recording.source, writer=lambda edit: fault(recording.source.writer(edit)))
+    with pytest.raises(gt.GpdmError, match="left as it was"):
+        gt.write(replace(recording, source=faulty), tmp_path / "a.c3d")
+    assert (tmp_path / "a.c3d").read_bytes() == content

@@ -7,10 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from gpdm_torch.data.formats.c3d.analog import describe_analog
 from gpdm_torch.data.formats.c3d.parameters import BLOCK, INTEGER, REAL, TEXT, Parameters, padded
 from gpdm_torch.data.formats.markers import marker_positions
-from gpdm_torch.data.gaps import Mask
-from gpdm_torch.data.recording import Array, Recording
+from gpdm_torch.data.formats.source import Edit
+from gpdm_torch.data.recording import Recording
 from gpdm_torch.errors import GpdmError
 
 _MISSING, _INTERPOLATED, _MEASURED = -1, 0, 1  # residuals
@@ -29,17 +30,18 @@ class Trial:
     rate: float
     first_frame: int
 
-    def to_bytes(self, values: Array, changed: Mask) -> bytes:
-        frames, markers = self.residuals.shape
+    def to_bytes(self, edit: Edit) -> bytes:
+        values, (frames, markers) = edit.values, self.residuals.shape
         if (np.abs(values) > np.finfo(np.float32).max).any():
             raise GpdmError("Some values are too large for C3D's 32-bit numbers. Rescale them, or write NPZ.")
         points = np.empty((frames, markers, 4), "<f4")
         points[..., :3] = values.reshape(frames, markers, 3)
-        points[..., 3] = np.where(changed.reshape(frames, markers, 3).any(axis=2), _INTERPOLATED, self.residuals)
+        points[..., 3] = np.where(edit.marked.reshape(frames, markers, 3).any(axis=2), _INTERPOLATED, self.residuals)
         points[np.isnan(points).any(axis=2)] = (0, 0, 0, _MISSING)
         data = padded(np.hstack([points.reshape(frames, -1), self.analog], dtype="<f4").tobytes())
 
         parameters = self._conforming_parameters()
+        per_frame = describe_analog(parameters, self.analog.shape[1], int.from_bytes(self.header[18:20], "little"))
         start = 2 + len(parameters.to_bytes()) // BLOCK
         parameters.put_numbers("POINT:DATA_START", INTEGER, start)
         if parameters.find("ROTATION:DATA_START"):
@@ -51,9 +53,7 @@ class Trial:
             "<BB4H", header, 0, 2, 80, markers, self.analog.shape[1], first, min(first + frames - 1, 65535)
         )
         struct.pack_into("<fH", header, 12, -abs(self.scale), start)
-        struct.pack_into("<f", header, 20, self.rate)
-        if not self.analog.size:  # samples of each analog channel in a frame
-            struct.pack_into("<H", header, 18, 0)
+        struct.pack_into("<Hf", header, 18, per_frame, parameters.number("POINT:RATE"))
         header[294:298] = bytes(4)  # points to a section that no program uses, and that is not kept
         return bytes(header) + parameters.to_bytes() + data + self.rotations
 
@@ -71,16 +71,13 @@ class Trial:
             parameters.put_numbers("ROTATION:DATA_START", REAL, 0)  # room for the larger type
         if last >= 65535 or parameters.find("POINT:LONG_FRAMES"):
             parameters.put_numbers("POINT:LONG_FRAMES", REAL, frames)
-        if last >= 65535 or parameters.find("TRIAL:ACTUAL_END_FIELD"):
+        if last >= 65535 or self.first_frame == 0 or parameters.find("TRIAL:ACTUAL_END_FIELD"):
             parameters.put_numbers("TRIAL:ACTUAL_START_FIELD", INTEGER, divmod(self.first_frame, 65536)[::-1])
             parameters.put_numbers("TRIAL:ACTUAL_END_FIELD", INTEGER, divmod(last, 65536)[::-1])
         if not parameters.find("POINT:DESCRIPTIONS"):
             parameters.put_texts("POINT:DESCRIPTIONS", [""] * markers)
         if not parameters.find("POINT:UNITS"):
             parameters.put("POINT:UNITS", TEXT, (2,), b"  ")
-        if not self.analog.size:
-            parameters.put_numbers("ANALOG:USED", INTEGER, 0)
-            parameters.put_numbers("ANALOG:RATE", REAL, 0)
         return parameters
 
 
@@ -98,4 +95,5 @@ def compose_c3d(recording: Recording) -> bytes:
     scale = max(np.nanmax(np.abs(positions), initial=0) / 32000, 1e-9)
     residuals, analog = np.full(positions.shape[:2], _MEASURED, np.float32), np.empty((frames, 0), np.float32)
     trial = Trial(bytes(BLOCK), parameters, residuals, analog, b"", scale, recording.fps or 0, recording.first_frame)
-    return trial.to_bytes(positions, changed[:, np.array(recording.points)])
+    changed = changed[:, np.array(recording.points)]
+    return trial.to_bytes(Edit(positions, changed, changed))

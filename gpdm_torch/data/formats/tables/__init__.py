@@ -19,9 +19,9 @@ def parse_table(content: bytes, options: Options, trc: bool = False) -> Recordin
     recording = (
         parse_trc(sheet, required=trc)
         or parse_motive(sheet)
-        or parse_deeplabcut(sheet, options)
+        or parse_deeplabcut(sheet)
         or parse_vicon(sheet)
-        or parse_plain(sheet, options)
+        or parse_plain(sheet)
     )
     sheet.text.check_names(recording.channels)
     return recording

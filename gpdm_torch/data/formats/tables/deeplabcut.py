@@ -1,9 +1,6 @@
 """The CSV export of DeepLabCut, of one animal or several, in two dimensions or three."""
 
-from collections.abc import Sequence
-
 from gpdm_torch.data.formats.markers import unique
-from gpdm_torch.data.formats.options import Options
 from gpdm_torch.data.formats.source import sourced
 from gpdm_torch.data.formats.tables.grid import check_widths, numbered_grid
 from gpdm_torch.data.formats.tables.sheet import Sheet, trimmed
@@ -11,7 +8,7 @@ from gpdm_torch.data.recording import Recording
 from gpdm_torch.errors import GpdmError
 
 
-def parse_deeplabcut(sheet: Sheet, options: Options) -> Recording | None:
+def parse_deeplabcut(sheet: Sheet) -> Recording | None:
     top, last = sheet.find("bodyparts"), sheet.find("coords")
     if top is None and last is None:
         return None
@@ -29,13 +26,12 @@ def parse_deeplabcut(sheet: Sheet, options: Options) -> Recording | None:
     check_widths(sheet, rows, len(axes), len(axes))
     grid, values, first = numbered_grid(sheet, rows, (0,), [column for part in parts for column in part])
     channels: list[str] = []
-    points, likelihoods = [], dict[int, Sequence[int]]()
+    points, likelihoods = [], dict[int, int]()
     for part, name in zip(parts, unique([names[part[0]] for part in parts]), strict=True):
         points.append(tuple(range(len(channels), len(channels) + len(part))))
         channels += [f"{name}_{axes[column]}" for column in part]
         if axes[part.stop : part.stop + 1] == ["likelihood"]:
-            likelihoods[part.stop] = points[-1]
-    grid.doubt(values, likelihoods, options.min_likelihood)
+            likelihoods[len(points) - 1] = part.stop
     units = "px" if len(points[0]) == 2 else ""
     recording = Recording(values, channels, points=tuple(points), units=units, first_frame=first)
-    return sourced(recording, "DeepLabCut CSV", grid.rewrite)
+    return sourced(grid.vouch(recording, likelihoods), "DeepLabCut CSV", grid.rewrite)

@@ -1,19 +1,17 @@
 """Where each frame and channel lies in a sheet."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gpdm_torch.data.formats.limits import check_size, frame_offsets
+from gpdm_torch.data.formats.source import Edit
 from gpdm_torch.data.formats.tables.sheet import Sheet, trimmed
 from gpdm_torch.data.formats.text import line_end
-from gpdm_torch.data.gaps import Mask
-from gpdm_torch.data.recording import Array
+from gpdm_torch.data.recording import Array, Recording
 from gpdm_torch.errors import GpdmError, warn
-
-_FILLED_LIKELIHOOD = 0.6  # the least that DeepLabCut shows by default
 
 
 @dataclass(eq=False)
@@ -27,7 +25,6 @@ class Grid:
     clocks: Mapping[int, Array]  # frame numbers and times by column, one for each row
     count_cell: tuple[int, int] | None = None  # where the header states the number of rows
     likelihoods: dict[int, Sequence[int]] = field(default_factory=dict)  # the channels that a column vouches for
-    cutoff: float = 0.0
 
     def spread(self, values: Array) -> Array:
         """From a value for each row to one for each frame."""
@@ -36,13 +33,14 @@ class Grid:
         frames[self.offsets] = values
         return frames
 
-    def doubt(self, values: Array, likelihoods: dict[int, Sequence[int]], cutoff: float | None) -> None:
-        """Make points missing where their likelihood is under the cutoff."""
-        self.likelihoods, self.cutoff = likelihoods, cutoff or 0.0
-        if likelihoods and cutoff:
-            low = self.spread(strict_numbers(self.sheet, self.rows, list(likelihoods))) < cutoff
-            for frames, channels in zip(low.T, likelihoods.values(), strict=True):
-                values[np.ix_(frames, channels)] = np.nan
+    def vouch(self, recording: Recording, columns: Mapping[int, int]) -> Recording:
+        """The recording with its points' likelihoods, given the column of each point that has one."""
+        if not columns:
+            return recording
+        self.likelihoods = {column: recording.points[point] for point, column in columns.items()}
+        likelihood = np.full((len(recording.values), len(recording.points)), np.nan)
+        likelihood[:, list(columns)] = self.spread(strict_numbers(self.sheet, self.rows, list(columns.values())))
+        return replace(recording, likelihood=likelihood)
 
     def check_count(self, stated: float, cell: tuple[int, int]) -> None:
         self.count_cell, frames = cell, self.offsets[-1] + 1
@@ -54,13 +52,13 @@ class Grid:
         if 0 < stated < len(self.rows):
             warn(f"Line {cell[0] + 1} counts {stated:.0f} frames, but there are {len(self.rows)}. All are read.")
 
-    def rewrite(self, values: Array, changed: Mask) -> bytes:
+    def rewrite(self, edit: Edit) -> bytes:
         sheet, lines = self.sheet, list(self.sheet.lines)
         added: dict[int, list[str]] = {}
-        frames = np.flatnonzero(changed.any(axis=1))
+        frames = np.flatnonzero(edit.changed.any(axis=1))
         clocks = {column: np.interp(frames, self.offsets, clock) for column, clock in self.clocks.items()}
         for k, (frame, i) in enumerate(zip(frames, np.searchsorted(self.offsets, frames), strict=True)):
-            cells, row = self._cells(values[frame], changed[frame]), self.rows[i]
+            cells, row = self._cells(edit, frame), self.rows[i]
             if self.offsets[i] == frame:
                 lines[row] = sheet.with_cells(lines[row], cells)
             else:
@@ -74,12 +72,12 @@ class Grid:
             lines[row] = "".join(new) + lines[row]
         return sheet.text.encode(lines)
 
-    def _cells(self, values: Array, changed: Mask) -> dict[int, str]:
-        cells = {self.columns[i]: self.sheet.spelt(values[i]) for i in np.flatnonzero(changed).tolist()}
+    def _cells(self, edit: Edit, frame: int) -> dict[int, str]:
+        values, marked = edit.values[frame], edit.marked[frame]
+        cells = {self.columns[i]: self.sheet.spelt(values[i]) for i in np.flatnonzero(edit.changed[frame]).tolist()}
         for column, channels in self.likelihoods.items():
-            if any(changed[i] for i in channels) and not np.isnan(values[list(channels)]).any():
-                # Just enough to count as present, so that a stricter cutoff still tells it from a tracked point.
-                cells[column] = self.sheet.spelt(min(round(max(self.cutoff, _FILLED_LIKELIHOOD) + 1e-6, 9), 1))
+            if any(marked[i] for i in channels) and not np.isnan(values[list(channels)]).any():
+                cells[column] = self.sheet.spelt(edit.likelihood)
         return cells
 
     def _tick(self, value: float) -> str:

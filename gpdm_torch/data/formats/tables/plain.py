@@ -10,7 +10,6 @@ import numpy as np
 
 from gpdm_torch.data.formats.limits import frame_offsets
 from gpdm_torch.data.formats.markers import is_ghost, unique
-from gpdm_torch.data.formats.options import Options
 from gpdm_torch.data.formats.source import sourced
 from gpdm_torch.data.formats.tables import columns as kinds
 from gpdm_torch.data.formats.tables.grid import Grid, check_widths
@@ -24,7 +23,7 @@ _DRESSED_NUMBER = re.compile(r"[-+(−$€£]*\d[\d.,'’\s]*([eE][-+]?\d+)?\s?(
 _DATE = re.compile(r"\d\d?\.\d\d?\.\d{4}")
 
 
-def parse_plain(sheet: Sheet, options: Options) -> Recording:
+def parse_plain(sheet: Sheet) -> Recording:
     names, start = find_header(sheet)
     frame, time = kinds.frame_column(names), kinds.time_column(names)
     rows = list(sheet.rows(start))
@@ -57,12 +56,9 @@ def parse_plain(sheet: Sheet, options: Options) -> Recording:
     grid = Grid(sheet, rows, offsets, columns, clocks)
     channels = unique([names[i] if names and names[i] else f"channel {k + 1}" for k, i in enumerate(columns)])
     recording = _described(Recording(grid.spread(table[:, columns]), channels, fps, first_frame=first))
-    if options.min_likelihood:
-        vouched = [
-            p for p in recording.points if p[-1] + 1 < len(channels) and kinds.is_likelihood(channels[p[-1] + 1])
-        ]
-        grid.doubt(recording.values, {columns[point[-1] + 1]: point for point in vouched}, options.min_likelihood)
-    return sourced(recording, "table", grid.rewrite)
+    after = {i: point[-1] + 1 for i, point in enumerate(recording.points) if point[-1] + 1 < len(channels)}
+    vouched = {i: columns[channel] for i, channel in after.items() if kinds.is_likelihood(channels[channel])}
+    return sourced(grid.vouch(recording, vouched), "table", grid.rewrite)
 
 
 def _numbers(sheet: Sheet, rows: Sequence[int], width: int) -> tuple[Array, set[int]]:

@@ -1,0 +1,14 @@
+"""The options for reading, and the files of a folder."""
+
+import json
+
+from tests.data.formats.samples import TABLE, saved
+
+
+def test_a_folder_run_lists_what_it_skips(command, tmp_path):
+    for name in ("a.csv", "a_filled.csv", "notes.txt", "clip.mp4", ".hidden"):
+        saved(tmp_path, name, TABLE)
+    status, out, err = command("fill", ".", "--algo", "spline", "--json")
+    assert status == 0
+    assert [entry["file"] for entry in json.loads(out)["skipped"]] == ["a_filled.csv", "clip.mp4", "notes.txt"]
+    assert "skipped: clip.mp4 (unknown format)" in err
