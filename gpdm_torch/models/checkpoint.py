@@ -11,7 +11,7 @@ from torch import Tensor, nn
 from gpdm_torch.data.sequences import Corpus, Layout
 from gpdm_torch.errors import GpdmError
 from gpdm_torch.files import PathLike, atomic_path
-from gpdm_torch.models.context import running_on
+from gpdm_torch.models.context import available_device, running_on
 from gpdm_torch.models.learner import Learner
 from gpdm_torch.models.registry import build_model
 
@@ -80,13 +80,6 @@ def _migrated(model: Learner, state: dict[str, Any], version: int) -> dict[str, 
             with running_on(model.device, 0):
                 state |= {prefix + key: value for key, value in part.migrate(own, version).items()}
     return state
-
-
-def available_device(device: torch.device | str) -> torch.device:
-    try:
-        return torch.empty(0, device=device).device
-    except (RuntimeError, AssertionError, TypeError) as error:
-        raise GpdmError(f"The device {device!r} is not available here. Use the CPU.") from error
 
 
 def _read(path: Path) -> dict[str, Any]:

@@ -45,6 +45,10 @@ class Learner(nn.Module):
         """Learn for a second or so, and return what to log, with the key `objective`."""
         raise NotImplementedError
 
+    def idle_settings(self) -> dict[str, str]:
+        """The settings that the others leave without effect, each with the reason. Whoever changes one is warned."""
+        return {}
+
     def migrate(self, state: dict[str, Any], version: int) -> dict[str, Any]:
         """The `state_dict` of a checkpoint in an older format `version`, as today's model stores it.
 

@@ -12,7 +12,8 @@ from gpdm_torch.data.sequences import Corpus, as_corpus
 from gpdm_torch.errors import warn
 from gpdm_torch.files import PathLike
 from gpdm_torch.models.base import Model
-from gpdm_torch.models.checkpoint import available_device, load
+from gpdm_torch.models.checkpoint import load
+from gpdm_torch.models.context import available_device
 from gpdm_torch.models.registry import build_model
 from gpdm_torch.progress import show_progress
 

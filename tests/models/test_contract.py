@@ -40,7 +40,7 @@ def answers(model):
     if "log_prob" in model.verbs:
         results.append(np.array(model.log_prob(NEW)))
     if "loss" in model.verbs:
-        results.append(model.loss().detach().numpy())
+        results.append(model.loss().detach().cpu().numpy())
     return results
 
 

@@ -25,6 +25,9 @@ class Neighbours(Model):
         self.k, self.window = whole_number("k", k), whole_number("window", window)
         self.form = one_of("form", form, ("mean", "objective"))
 
+    def idle_settings(self) -> dict[str, str]:
+        return {"window": "only form=objective compares runs of frames"} if self.form == "mean" else {}
+
     def _reconstruct(self) -> list[Moments]:
         return [self._impute(y) for y in self.sequences]
 
