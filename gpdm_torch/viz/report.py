@@ -2,7 +2,7 @@
 
 import html
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from numbers import Integral, Real
 from pathlib import Path
 from string import Template
@@ -12,11 +12,12 @@ from gpdm_torch.data.recording import Recording
 from gpdm_torch.files import PathLike, write_text
 from gpdm_torch.models.base import Model
 from gpdm_torch.models.estimate import Estimate
+from gpdm_torch.viz.places import Findings
 from gpdm_torch.viz.report_data import report_data
 from gpdm_torch.viz.result import as_results
 
 _PAGE = Path(__file__).with_name("page")
-_SCRIPTS = ("data.js", "scene.js", "channels.js", "main.js")
+_SCRIPTS = ("data.js", "scene.js", "body.js", "channels.js", "places.js", "notes.js", "main.js")
 
 
 def write_report(
@@ -28,23 +29,51 @@ def write_report(
     title: str = "",
     facts: Mapping[str, Any] | None = None,
 ) -> None:
-    """Write the animated body, the model's latent space, each channel with its band, and a table of `facts`.
+    """Write a verdict, the gaps and faults by their error, the body and channels at each, and the latent space.
 
     `recordings` have their gaps as the model saw them, and `truths` are the same before any value was hidden.
+    `facts` go in a closed section.
     """
-    data = report_data(as_results(recordings, estimates, truths), model)
-    data["facts"] = [[str(key), _fact(value)] for key, value in (facts or {}).items()]
-    page = Template(_read("report.html")).substitute(
-        title=html.escape(title or "Report").encode(errors="replace").decode(),  # a file name may not be Unicode
-        style=_read("report.css"),
+    write_page(path, [Findings(result) for result in as_results(recordings, estimates, truths)], model, title, facts)
+
+
+def write_page(
+    path: PathLike,
+    findings: list[Findings],
+    model: Model | None,
+    title: str,
+    facts: Mapping[str, Any] | None,
+    index: str | None = None,
+) -> None:
+    """`index` is the relative address of the page that lists this one."""
+    data = report_data(findings, model) | {"facts": list(_rows(facts or {})), "index": index}
+    page = filled_template(
+        "report.html",
+        title or "Report",
         data=json.dumps(data, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c"),  # no name ends a script
         script="\n".join(map(_read, _SCRIPTS)),
     )
     write_text(path, page)
 
 
+def filled_template(name: str, title: str, **parts: str) -> str:
+    return Template(_read(name)).substitute(title=as_text(title), style=_read("report.css"), **parts)
+
+
+def as_text(name: object) -> str:
+    """A name that cannot become markup. That of a file may not even be Unicode."""
+    return html.escape(str(name)).encode(errors="replace").decode()
+
+
 def _read(name: str) -> str:
     return (_PAGE / name).read_text(encoding="utf-8")
+
+
+def _rows(facts: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
+    """A row for each value, under the path of its keys."""
+    for key, value in facts.items():
+        name = prefix + str(key).replace("_", " ")
+        yield from _rows(value, f"{name} › ") if isinstance(value, Mapping) else [(name, _fact(value))]
 
 
 def _fact(value: Any) -> str:

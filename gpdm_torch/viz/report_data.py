@@ -4,34 +4,43 @@ import base64
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from gpdm_torch.data.gaps import runs
 from gpdm_torch.data.recording import Array
 from gpdm_torch.models.estimate import Z_90
-from gpdm_torch.viz.body import body_of
+from gpdm_torch.viz.body import Body, body_of
 from gpdm_torch.viz.latent import latent_view
-from gpdm_torch.viz.result import Indices, Mask, Result, spread, widened
+from gpdm_torch.viz.places import Findings, Place
+from gpdm_torch.viz.result import Indices, Mark, Result, spread
+from gpdm_torch.viz.rigs import rig_of
+from gpdm_torch.viz.thinning import around, telling_frames
+from gpdm_torch.viz.verdict import EXPECTED_EMPTY, verdict_of
 
 MAX_SEQUENCES = 40
-MAX_CHARTS = 4000  # over all sequences, as are the next three
+MAX_CHARTS = 4000  # over all sequences, as are the next four
 CHART_POINTS = 600_000
 BODY_POINTS = 300_000
 LATENT_POINTS = 12_000
+MAX_PLACES = 10_000
 MAX_CHANNELS = 600
 _NAN = 65535
 
 Json = dict[str, Any]
 
 
-def report_data(results: list[Result], model: Any) -> Json:
+def report_data(findings: list[Findings], model: Any) -> Json:
+    results = [own.result for own in findings]
     width = min(max(result.mean.shape[1] for result in results), MAX_CHANNELS)
-    shown = _most([result.missing.sum() for result in results], min(MAX_SEQUENCES, MAX_CHARTS // width))
+    touched = [np.count_nonzero(result.marks > Mark.SMOOTHED) for result in results]
+    shown = np.sort(np.argsort(-np.array(touched), kind="stable")[: min(MAX_SEQUENCES, MAX_CHARTS // width)])
     frames = sum(len(results[i].mean) for i in shown)
     return {
         "sequenceCount": len(results),
         "sequences": [
-            _sequence(results[i], len(results[i].mean) / frames, _own_path(model, results, i)) for i in shown
+            _sequence(findings[i], len(results[i].mean) / frames) | {"path": _own_path(model, results, i)}
+            for i in shown
         ],
+        "worst": max(range(len(shown)), key=lambda i: verdict_of(findings[shown[i]]).rank),
         "latent": _latent(model),
     }
 
@@ -45,79 +54,97 @@ def pack(values: Array) -> Json:
     return {"low": low, "step": step, "codes": base64.b64encode(codes.tobytes()).decode()}
 
 
-def _flags(mask: Mask) -> str:
-    return (mask.astype(np.uint8) + ord("0")).tobytes().decode()
+def _flags(marks: NDArray[Any]) -> str:
+    return (marks.astype(np.uint8) + ord("0")).tobytes().decode()
 
 
-def _most(counts: Any, limit: int) -> Indices:
-    return np.sort(np.argsort(-np.asarray(counts), kind="stable")[:limit])
+def _number(value: float) -> float | None:
+    return float(f"{value:.4g}") if np.isfinite(value) else None
 
 
-def _sequence(result: Result, share: float, path: int | None) -> Json:
-    """`share` is this sequence's part of the page's points."""
-    channels = _most(result.missing.sum(0), MAX_CHANNELS)
-    points = max(int(share * CHART_POINTS / len(channels)), 60)
+def _sequence(findings: Findings, share: float) -> Json:
+    """`share` is this sequence's part of the page's points. Tracks are renumbered, the worst first."""
+    result, verdict = findings.result, verdict_of(findings)
+    places = sorted(findings.places, key=lambda place: place.what in EXPECTED_EMPTY)
+    notable = [place for place in places if place.what not in EXPECTED_EMPTY]
+    order = list(dict.fromkeys([*(place.track for place in notable), *range(len(result.tracks))]))
+    order = order[: (np.cumsum([len(result.tracks[i].channels) for i in order]) <= MAX_CHANNELS).sum()]
+    row = {track: i for i, track in enumerate(order)}
+    places = [place for place in places if place.track in row][: max(int(share * MAX_PLACES), 200)]
+    points = max(int(share * CHART_POINTS / min(result.mean.shape[1], MAX_CHANNELS)), 60)
+    body = _thinned_body(result, notable, share)
     return {
         "name": result.name,
         "frames": len(result.mean),
+        "firstFrame": int(result.recording.first_frame),
         "fps": float(result.recording.fps or 0),
         "channelCount": result.mean.shape[1],
-        "missing": int(result.missing.sum()),
-        "filled": int(result.filled.sum()),
-        "gaps": _flags(np.array([part.any() for part in np.array_split(result.missing, min(len(result.mean), 1000))])),
-        "channels": [_channel(result, channel, points) for channel in channels],
-        "body": _body(result, share),
-        "path": path,
+        "verdict": {"level": verdict.level, "headline": verdict.headline, "sentences": verdict.sentences},
+        "tracks": [_track(findings, i, points, body) for i in order],
+        "placeCount": len(notable),
+        "places": [_place(place, row[place.track]) for place in places],
+        "body": body and _body(body),
     }
 
 
-def _channel(result: Result, channel: int, points: int) -> Json:
-    frames = _telling_frames(result.mean[:, channel], result.missing[:, channel], points)
-    missing = result.missing[frames, channel]
-    in_gaps = frames[missing], channel
+def _place(place: Place, track: int) -> list[Any]:
+    numbers = map(_number, (place.error, place.share, place.moved))
+    notable = place.what not in EXPECTED_EMPTY
+    return [track, place.first, place.last, place.worst, place.mark, place.what, notable, *numbers]
+
+
+def _track(findings: Findings, index: int, points: int, body: Body | None) -> Json:
+    result, track = findings.result, findings.result.tracks[index]
+    close = around([place for place in findings.places if place.track == index], len(result.mean), points // 2)
+    return {
+        "name": track.name,
+        "units": track.units,
+        "limit": _number(findings.limits[index]),
+        "point": body and body.point_of(track.channels),
+        "channels": [_channel(result, channel, points, close) for channel in track.channels],
+    }
+
+
+def _channel(result: Result, channel: int, points: int, close: Indices) -> Json:
+    marks, mean = result.marks[:, channel], result.mean[:, channel]
+    count = points if len(mean) <= points else max(points - len(close), 60)
+    frames = np.union1d(telling_frames(mean, marks > Mark.SMOOTHED, count), close)
+    marked, changed = frames[marks[frames] != Mark.OBSERVED], frames[result.changed[frames, channel]]
     return {
         "name": str(result.recording.channels[channel]),
-        "steps": np.diff(frames, prepend=0).tolist() if len(frames) < len(result.mean) else None,
-        "missing": _flags(missing),
-        "mean": pack(result.mean[frames, channel]),
-        "reach": None if result.std is None else pack(Z_90 * result.std[in_gaps]),
-        "truth": None if result.truth is None else pack(result.truth[in_gaps]),
+        "column": int(channel),
+        "steps": np.diff(frames, prepend=0).tolist() if len(frames) < len(mean) else None,
+        "marks": _flags(marks[frames]),
+        "mean": pack(mean[frames]),
+        "raw": pack(result.recording.values[marked, channel]) if len(changed) else None,
+        "reach": None if result.std is None else pack(Z_90 * result.std[marked, channel]),
+        "truth": None if result.truth is None else pack(result.truth[marked, channel]),
     }
 
 
-def _telling_frames(values: Array, missing: Mask, count: int) -> Indices:
-    """About `count` frames: the ends of the gaps, their insides, and the highest and lowest value of each stretch."""
-    if len(values) <= count:
-        return np.arange(len(values))
-    gaps = runs(missing)
-    bounds = gaps[spread(np.arange(len(gaps)), count // 16)].ravel()
-    ends = np.concatenate([bounds - 1, bounds])
-    inside = spread(np.flatnonzero(widened(missing)), count // 2)
-    length = -(-2 * len(values) // (count - len(ends) - len(inside)))
-    stretches = np.pad(values, (0, -len(values) % length), "edge").reshape(-1, length)
-    starts = np.arange(0, len(values), length)
-    chosen = [np.array([0, len(values)]), ends, inside, starts + stretches.argmin(1), starts + stretches.argmax(1)]
-    return np.unique(np.concatenate(chosen).clip(0, len(values) - 1))
-
-
-def _body(result: Result, share: float) -> Json | None:
-    recording = result.recording
-    points = len(recording.skeleton.bones) if recording.skeleton else 0
-    copies = 2 if result.checked.any() else 1
-    count = int(share * BODY_POINTS / (copies * max(points, len(recording.points), 1)))
-    frames = spread(np.arange(len(result.mean)), max(count, 2))
-    body = body_of(result, frames)
-    if body is None:
+def _thinned_body(result: Result, places: list[Place], share: float) -> Body | None:
+    if (rig := rig_of(result.recording)) is None:
         return None
+    copies = 1 + result.checked.any() + (result.marks != Mark.OBSERVED).mean() * (1 + result.changed.any())
+    count, every = max(int(share * BODY_POINTS / (copies * len(rig.drivers))), 4), np.arange(len(result.mean))
+    close = around(places, len(every), count // 2) if len(every) > count else every[:0]
+    return body_of(result, np.union1d(spread(every, count - min(len(close), count // 2)), close))
+
+
+def _body(body: Body) -> Json:
     # A long walk covers so much ground that 16 bits would blur the pose, so the centre is packed apart.
     centres = np.ma.masked_invalid(body.recovered).mean(1, keepdims=True).filled(np.nan)
+    marked = body.marks != Mark.OBSERVED
     return {
-        "frames": len(frames),
+        "steps": np.diff(body.frames, prepend=0).tolist(),
         "centres": pack(centres),
         "recovered": pack(body.recovered - centres),
         "truth": None if body.true is None else pack(body.true - centres),
-        "filled": _flags(body.filled),
+        "raw": pack((body.raw - centres)[marked]) if body.result.changed.any() else None,
+        "std": None if body.std is None else pack(body.std[marked]),
+        "marks": _flags(body.marks),
         "edges": body.edges,
+        "groups": body.groups.tolist(),
         "jointed": body.jointed,
         "flat": body.flat,
     }

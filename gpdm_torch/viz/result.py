@@ -1,18 +1,32 @@
 """A recording together with its estimate and its truth: what the pictures and the report show."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from enum import IntEnum
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
+from gpdm_torch.data.faults import Fault
+from gpdm_torch.data.gaps import Track, tracks
 from gpdm_torch.data.recording import Array, Recording
 from gpdm_torch.errors import GpdmError
 from gpdm_torch.models.estimate import Estimate
 
 Indices = NDArray[np.intp]
 Mask = NDArray[np.bool_]
+
+
+class Mark(IntEnum):
+    """What became of a value. Of a marker's coordinates, the highest speaks for it. `page/data.js` repeats these."""
+
+    OBSERVED = 0
+    SMOOTHED = 1
+    EMPTY = 2
+    FILLED = 3
+    SUSPECT = 4
+    REPAIRED = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +38,28 @@ class Result:
     mean: Array
     std: Array | None
     truth: Array | None
+    faults: tuple[Fault, ...] = ()
+    left: NDArray[np.int8] | None = None  # why a value stays empty, as a `filling.Left`
+
+    @cached_property
+    def tracks(self) -> list[Track]:
+        return tracks(self.recording)
+
+    @cached_property
+    def marks(self) -> NDArray[np.int8]:
+        marks = np.select([self.filled, self.missing, self.changed], [Mark.FILLED, Mark.EMPTY, Mark.SMOOTHED])
+        for fault in self.faults:
+            at = np.s_[fault.first : fault.last + 1, list(fault.channels)]
+            marks[at] = np.where(self.missing[at], marks[at], Mark.REPAIRED if self.repairs(fault) else Mark.SUSPECT)
+        return marks.astype(np.int8)
+
+    def repairs(self, fault: Fault) -> bool:
+        """Cleaning replaces a fault's values, and filling only names them."""
+        return bool(self.changed[fault.first : fault.last + 1, list(fault.channels)].any())
+
+    @cached_property
+    def changed(self) -> Mask:
+        return ~self.missing & (self.mean != self.recording.values)
 
     @cached_property
     def missing(self) -> Mask:
@@ -43,6 +79,17 @@ class Result:
         """The values most worth a look: those that can be checked, else those that were filled."""
         return self.checked if self.checked.any() else self.filled
 
+    def of_signals(self) -> "Result":
+        """Without the channels that are never filled, such as likelihoods and ghost markers."""
+        kept = self.recording.signals
+        if len(kept) in (0, len(self.recording.channels)):
+            return self
+        position = {old: new for new, old in enumerate(kept)}
+        faults = [replace(f, channels=tuple(position[i] for i in f.channels if i in position)) for f in self.faults]
+        parts = {name: getattr(self, name) for name in ("mean", "std", "truth", "left")}
+        narrowed = {name: part[:, kept] for name, part in parts.items() if part is not None}
+        return replace(self, recording=self.recording.select(kept), faults=tuple(faults), **narrowed)
+
 
 def as_results(
     recordings: Sequence[Recording], estimates: Sequence[Estimate], truths: Sequence[Recording] | None
@@ -54,7 +101,7 @@ def as_results(
         parts = estimate.mean, estimate.std, None if truths is None else truths[i].values
         mean, std, truth = (None if part is None else recording.with_values(part).values for part in parts)
         assert mean is not None
-        results.append(Result(recording.name or f"sequence {i + 1}", recording, mean, std, truth))
+        results.append(Result(recording.name or f"sequence {i + 1}", recording, mean, std, truth, estimate.faults))
     return results
 
 

@@ -11,7 +11,7 @@ from gpdm_torch.data import walker
 from gpdm_torch.data.recording import Recording
 from gpdm_torch.models.estimate import Estimate
 from gpdm_torch.viz.report import write_report
-from gpdm_torch.viz.report_data import _telling_frames
+from gpdm_torch.viz.thinning import telling_frames
 
 HELPERS = """
     const picture = (id) => byId(id).toDataURL();
@@ -22,7 +22,7 @@ HELPERS = """
         const { data } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
         return data.some((red, i) => i % 4 === 0 && red > 200 && data[i + 2] < 100);
     };
-    const visible = () => [...document.querySelectorAll("figure")].filter((figure) => !figure.hidden).length;
+    const visible = () => [...document.querySelectorAll("#channels figure")].filter((figure) => !figure.hidden).length;
 """
 
 
@@ -42,9 +42,11 @@ def test_the_page_animates_turns_and_charts(page, scene, spiral_model, browse):
     )
     assert not re.search(r"https?:|\b(src|href)=|url\(|@import", page.read_text(encoding="utf-8"))
     script = """
+        byId("channels-card").open = true;
+        drawAll();
         const seen = { title: document.title, facts: byId("facts").textContent, charts: visible() };
         const changes = (id, action) => { const before = picture(id); action(); return before !== picture(id); };
-        set("frame", 0, "input");
+        choose(state.sequence.tracks.length - 1, 0);
         seen.filledBefore = orange(byId("body"));
         seen.moves = changes("body", () => set("frame", 12, "input"));
         seen.filledInGap = orange(byId("body"));
@@ -56,9 +58,10 @@ def test_the_page_animates_turns_and_charts(page, scene, spiral_model, browse):
         ticks.pop()(210);
         seen.clock = byId("clock").textContent;
         seen.switches = changes("body", () => set("sequence", "jog_1", "change"));
-        const chart = state.charts[6];
+        zoom(null);
+        const chart = state.everyChart[6];
         seen.values = ["mean", "reach", "truth"].map((part) => chart.channel[part][12]);
-        seen.filled = [orange(chart.canvas), orange(state.charts[45].canvas)];
+        seen.filled = [orange(chart.canvas), orange(state.everyChart[45].canvas)];
         const left = chart.canvas.getBoundingClientRect().left;
         drag(chart.canvas, left + chart.x(8), left + chart.x(22));
         seen.window = state.window;
@@ -101,6 +104,8 @@ def test_names_stay_text_and_odd_sequences_draw(page, scene, markers, spiral_mod
     estimates[1].mean[14:20, :2] = np.nan
     write_report(page, recordings, estimates, None, spiral_model(recordings[1:2], 1), name, {name: name})
     script = """
+        showSequence(0);
+        choose(state.sequence.tracks.findIndex((track) => track.channels[0].column === 0));
         const texts = ["h1", "dt", "dd", "option", "figure button"].map((s) => document.querySelector(s).textContent);
         const cards = [...byId("sequence").options].map(({ index }) => {
             showSequence(index);
@@ -119,12 +124,11 @@ def test_a_long_recording_gives_a_small_page(page, scene, markers):
     short = markers(frames=600)
     write_report(page, *scene([replace(short, values=np.tile(short.values, (60, 1)))], gap=np.s_[20_000:20_003]))
     assert page.stat().st_size < 8e6
-    channel = data_of(page)["sequences"][0]["channels"][0]
-    assert np.cumsum(channel["steps"])[[flag == "1" for flag in channel["missing"]]].tolist() == [
-        20_000,
-        20_001,
-        20_002,
-    ]
+    channel = data_of(page)["sequences"][0]["tracks"][0]["channels"][0]
+    frames = np.cumsum(channel["steps"])
+    assert frames[[mark != "0" for mark in channel["marks"]]].tolist() == [20_000, 20_001, 20_002]
+    for kept in (frames, np.cumsum(data_of(page)["sequences"][0]["body"]["steps"])):
+        assert set(range(19_980, 20_023)) <= set(kept)
 
 
 def test_of_many_sequences_those_with_the_most_gaps_are_kept(page, scene):
@@ -133,7 +137,7 @@ def test_of_many_sequences_those_with_the_most_gaps_are_kept(page, scene):
     write_report(page, recordings, estimates)
     data = data_of(page)
     assert (data["sequenceCount"], len(data["sequences"])) == (160, 40)
-    assert max(sequence["missing"] for sequence in data["sequences"]) == 2380
+    assert max(sequence["placeCount"] for sequence in data["sequences"]) == 38 + 50
     assert page.stat().st_size < 4e6
 
 
@@ -141,7 +145,7 @@ def test_of_many_sequences_those_with_the_most_gaps_are_kept(page, scene):
 def test_thinning_keeps_the_extremes_and_the_budget(seed, count, share):
     random = np.random.default_rng(seed)
     values = random.standard_normal(random.integers(1, 5000))
-    frames = _telling_frames(values, random.random(len(values)) < share, count)
+    frames = telling_frames(values, random.random(len(values)) < share, count)
     assert {0, len(values) - 1, values.argmin(), values.argmax()} <= set(frames)
     assert len(frames) <= count + 4
 
@@ -155,4 +159,4 @@ def test_only_a_training_sequence_has_a_latent_trajectory(page, scene, spiral_mo
 def test_estimates_may_be_shaped_as_markers_and_a_title_may_be_no_unicode(page, markers):
     recording = markers()
     write_report(page, [recording], [Estimate(recording.values.reshape(40, -1, 3), None)], title="caf\udce9")
-    assert len(data_of(page)["sequences"][0]["channels"]) == len(recording.channels)
+    assert len(data_of(page)["sequences"][0]["tracks"]) == len(recording.points)

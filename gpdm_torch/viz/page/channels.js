@@ -1,4 +1,4 @@
-// One chart for each channel. All of them share a window of frames, which a drag narrows.
+// The chart of one channel, before and after, in a window of frames that a drag narrows.
 
 const MARGIN = { left: 46, right: 6, top: 6, bottom: 16 };
 
@@ -18,6 +18,14 @@ function ticks(low, high, most) {
   return Array.from({ length: Math.floor(high / step) - first + 1 }, (_, i) => (first + i) * step);
 }
 
+// Writes the file's own frame numbers along a line.
+function numberFrames(context, [first, last], firstFrame, x, width, y) {
+  context.textAlign = "center";
+  for (const number of ticks(first + firstFrame, last + firstFrame, Math.max(2, width / 60)).filter(Number.isInteger)) {
+    context.fillText(number, Math.min(x(number - firstFrame), width - 3 * String(number).length), y);
+  }
+}
+
 // The stretches of the indices for which `test` holds.
 function stretches(indices, test) {
   const found = [];
@@ -29,20 +37,16 @@ function stretches(indices, test) {
 }
 
 class Chart {
-  // `actions` has seek(frame) and zoom(window), where a null window is the whole sequence.
-  constructor(channel, actions) {
-    this.channel = channel;
-    this.hasGap = channel.missing.includes(true);
+  // `actions` has choose(), seek(frame) and zoom(window), where a null window is the whole sequence.
+  constructor(channel, firstFrame, actions) {
+    Object.assign(this, { channel, firstFrame, hasGap: channel.marks.some((mark) => mark > SMOOTHED) });
     this.canvas = element("canvas");
     this.playhead = element("div", { className: "playhead" });
     const readout = element("span");
     const name = element("button", { type: "button", title: channel.name }, channel.name);
     const plot = element("div", { className: "plot" }, this.canvas, this.playhead);
     this.figure = element("figure", {}, element("figcaption", {}, name, readout), plot);
-    name.onclick = () => {
-      this.figure.classList.toggle("wide");
-      this.draw(this.window);
-    };
+    name.onclick = actions.choose;
     let pressed = null;
     this.canvas.onpointerdown = (event) => {
       pressed = event;
@@ -72,11 +76,12 @@ class Chart {
   }
 
   describe(frame) {
-    const { frames, mean, missing, reach, truth } = this.channel;
-    const i = frames.findLastIndex((kept) => kept <= frame);
-    const parts = [`frame ${frames[i] + 1}:`, Number.isNaN(mean[i]) ? "missing" : label(mean[i], this.span)];
-    if (missing[i] && Number.isFinite(reach?.[i])) parts.push(`± ${label(reach[i], Infinity)}`);
-    if (missing[i] && Number.isFinite(truth?.[i])) parts.push(`(true ${label(truth[i], this.span)})`);
+    const { frames, mean, marks, raw, reach, truth } = this.channel;
+    const i = nearest(frames, frame);
+    const parts = [`frame ${frames[i] + this.firstFrame}:`, Number.isNaN(mean[i]) ? "missing" : label(mean[i], this.span)];
+    if (reach?.[i] > 0) parts.push(`± ${label(reach[i], Infinity)}`);
+    if (marks[i] && Number.isFinite(raw?.[i])) parts.push(`(was ${label(raw[i], this.span)})`);
+    if (marks[i] && Number.isFinite(truth?.[i])) parts.push(`(true ${label(truth[i], this.span)})`);
     return parts.join(" ");
   }
 
@@ -86,12 +91,12 @@ class Chart {
   }
 
   draw(window) {
-    const { frames, mean, missing, reach, truth } = this.channel;
+    const { frames, mean, marks, raw, reach, truth } = this.channel;
     const { context, width, height, colours } = surface(this.canvas);
     Object.assign(this, { window, width });
     const shown = [...frames.keys()].filter((i) => !(frames[i + 1] <= window[0] || frames[i - 1] >= window[1]));
     const edge = (side) => (i) => mean[i] + side * (reach?.[i] || 0);
-    let [low, high] = extent(shown.flatMap((i) => [edge(-1)(i), edge(1)(i), truth?.[i]]));
+    let [low, high] = extent(shown.flatMap((i) => [edge(-1)(i), edge(1)(i), truth?.[i], raw?.[i]]));
     if (high - low <= 1e-12 * Math.abs(high)) [low, high] = [-1, 1].map((side) => low + side * (Math.abs(low) || 1));
     this.span = high - low;
     const bottom = height - MARGIN.bottom;
@@ -99,14 +104,11 @@ class Chart {
     const line = (value) => (indices) => indices.map((i) => [this.x(frames[i]), y(value(i))]);
 
     Object.assign(context, { font: "10px system-ui, sans-serif", fillStyle: colours.muted, textAlign: "right" });
-    for (const value of ticks(low, high, Math.max(4, height / 45))) {
+    for (const value of ticks(low, high, Math.max(3, height / 30))) {
       stroke(context, [[[MARGIN.left, y(value)], [width - MARGIN.right, y(value)]]], colours.line, 1);
       context.fillText(label(value, this.span), MARGIN.left - 5, y(value) + 3, MARGIN.left - 5);
     }
-    context.textAlign = "center";
-    for (const number of ticks(window[0] + 1, window[1] + 1, Math.max(2, width / 60)).filter(Number.isInteger)) {
-      context.fillText(number, Math.min(this.x(number - 1), width - 3 * String(number).length), height - 3);
-    }
+    numberFrames(context, window, this.firstFrame, (frame) => this.x(frame), width, height - 3);
 
     context.beginPath();
     context.rect(MARGIN.left, 0, width - MARGIN.left, bottom);
@@ -116,8 +118,9 @@ class Chart {
       const [from, to] = [this.x(frames[empty[0]] - 0.5), this.x(frames[empty.at(-1)] + 0.5)];
       context.fillRect(from, 0, Math.max(to - from, 1), bottom);
     }
-    const nearGap = (i) => missing[i - 1] || missing[i] || missing[i + 1];
-    const gaps = stretches(shown, (i) => nearGap(i) && !Number.isNaN(mean[i]));
+    // A stretch takes in the frame on either side, so that its line joins the observed one.
+    const near = (...kinds) => (i) => [i - 1, i, i + 1].some((j) => kinds.includes(marks[j]));
+    const gaps = stretches(shown, (i) => near(FILLED, REPAIRED, SMOOTHED)(i) && !Number.isNaN(mean[i]));
     Object.assign(context, { globalAlpha: 0.22, fillStyle: colours.filled });
     context.beginPath();
     for (const gap of reach ? gaps : []) {
@@ -126,12 +129,18 @@ class Chart {
     }
     context.fill();
     context.globalAlpha = 1;
-    const observed = stretches(shown, (i) => !missing[i]).map(line((i) => mean[i]));
+    const before = (i) => (raw ?? mean)[i];
+    const observed = stretches(shown, (i) => marks[i] <= SMOOTHED).map(line(before));
     stroke(context, observed, colours.observed, 1.5);
     dots(context, observed.filter((points) => points.length === 1).flat(), colours.observed, 1.5);
     stroke(context, gaps.map(line((i) => mean[i])), colours.filled, 1.7);
+    const marked = (kind) => line(before)(shown.filter((i) => marks[i] === kind));
+    stroke(context, stretches(shown, near(SUSPECT)).map(line(before)), colours.raw, 1.5);
+    dots(context, [...marked(SUSPECT), ...marked(REPAIRED)], colours.raw, shown.length > width / 3 ? 1.2 : 2);
+    context.setLineDash([1, 3]);
+    stroke(context, stretches(shown, near(REPAIRED)).map(line(before)), colours.raw, 1.2);
     context.setLineDash([3, 3]);
-    const checked = truth ? gaps.filter((gap) => gap.some((i) => missing[i] && !Number.isNaN(truth[i]))) : [];
+    const checked = truth ? gaps.filter((gap) => gap.some((i) => marks[i] && !Number.isNaN(truth[i]))) : [];
     stroke(context, checked.map(line((i) => truth[i])), colours.text, 1);
   }
 }

@@ -3,6 +3,11 @@
 const byId = (id) => document.getElementById(id);
 const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
 const count = (number) => number.toLocaleString("en");
+const sentences = (...parts) => parts.filter(Boolean).join(" ");
+const amount = (value, units) => `${value >= 10 ? count(Math.round(value)) : Number(value.toPrecision(2))} ${units}`.trim();
+
+// As in result.py.
+const [OBSERVED, SMOOTHED, EMPTY, FILLED, SUSPECT, REPAIRED] = [0, 1, 2, 3, 4, 5];
 
 // Names reach the page only as text nodes, so none can become markup.
 function element(tag, properties = {}, ...children) {
@@ -21,24 +26,45 @@ function unpack({ low, step, codes }) {
 
 const pointAt = (coordinates, i) => coordinates.subarray(3 * i, 3 * i + 3);
 
-// The band and the truth are stored in the gaps only. Elsewhere they meet the observed value.
-function readChannel({ name, steps, ...packed }) {
-  const mean = unpack(packed.mean);
-  const missing = Array.from(packed.missing, (flag) => flag === "1");
-  const everywhere = (inGaps, elsewhere) => {
-    const values = unpack(inGaps);
-    let next = 0;
-    return mean.map((value, i) => (missing[i] ? values[next++] : elsewhere(value)));
-  };
+function summed(steps) {
   let frame = 0;
+  return steps.map((step) => (frame += step));
+}
+
+// The index of the kept frame that is nearest to a frame.
+function nearest(frames, frame) {
+  const before = Math.max(frames.findLastIndex((kept) => kept <= frame), 0);
+  return frames[before + 1] - frame < frame - frames[before] ? before + 1 : before;
+}
+
+// Values that are stored only where there is a mark, `width` of them for each. Elsewhere they are those of `base`.
+function everywhere(packed, marks, base, width = 1) {
+  if (!packed) return null;
+  const values = unpack(packed);
+  let next = 0;
+  return base.map((value, i) => (marks[Math.floor(i / width)] ? values[next++] : value));
+}
+
+function readChannel({ name, column, steps, ...packed }) {
+  const [mean, marks] = [unpack(packed.mean), Array.from(packed.marks, Number)];
   return {
     name,
+    column,
     mean,
-    missing,
-    frames: steps ? steps.map((step) => (frame += step)) : missing.map((_, i) => i),
-    reach: packed.reach && everywhere(packed.reach, () => 0),
-    truth: packed.truth && everywhere(packed.truth, (value) => value),
+    marks,
+    frames: steps ? summed(steps) : marks.map((_, i) => i),
+    raw: everywhere(packed.raw, marks, mean),
+    reach: everywhere(packed.reach, marks, new Float64Array(mean.length)),
+    truth: everywhere(packed.truth, marks, mean),
   };
+}
+
+function readSequence(sequence) {
+  const tracks = sequence.tracks.map((track) => ({ ...track, channels: track.channels.map(readChannel) }));
+  const places = sequence.places.map(([track, first, last, worst, mark, what, notable, error, share, moved], rank) => (
+    { track, first, last, worst, mark, what, notable, error, share, moved, rank }
+  ));
+  return { ...sequence, tracks, places, channels: tracks.flatMap((track) => track.channels) };
 }
 
 function extent(values) {
@@ -58,7 +84,7 @@ function surface(canvas) {
   context.scale(density, density);
   context.lineCap = context.lineJoin = "round";
   const style = getComputedStyle(document.documentElement);
-  const names = ["observed", "filled", "text", "muted", "faint", "line", "card"];
+  const names = ["observed", "filled", "raw", "chosen", "text", "muted", "faint", "line", "card"];
   const colours = Object.fromEntries(names.map((name) => [name, style.getPropertyValue(`--${name}`)]));
   return { context, width, height, colours };
 }

@@ -1,38 +1,32 @@
-// The page's state: which sequence, which frame, and which window of frames the charts show.
+// The page's state: which sequence, track, place and frame it shows, and which window of frames the charts have.
 
 const report = JSON.parse(byId("data").textContent);
-const state = { sequence: null, charts: [], window: null, frame: 0, playing: false };
+const state = { sequence: null, track: 0, place: null, frame: 0, window: null, charts: [], everyChart: [], playing: false };
 const bodyScene = new BodyScene(byId("body"), drawFrame);
 const latentScene = new LatentScene(byId("latent"), drawFrame);
-const sentences = (...parts) => parts.filter(Boolean).join(" ");
+const placeMap = new PlaceMap(byId("map"), byId("axis"), goTo);
+const visibleCharts = () => [...state.charts, ...state.everyChart.filter((chart) => !chart.figure.hidden)];
 
 function drawFrame() {
-  const { sequence } = state;
+  const { sequence, track } = state;
   const frame = Math.floor(state.frame);
-  const progress = frame / Math.max(sequence.frames - 1, 1);
-  if (sequence.body) bodyScene.draw(progress);
-  if (report.latent) latentScene.draw(progress, sequence.path);
-  for (const chart of state.charts) if (!chart.figure.hidden) chart.mark(frame);
+  const reach = (sequence.fps || 30) / 2; // of the trail: half a second to either side
+  if (sequence.body) bodyScene.draw(frame, sequence.tracks[track].point, [frame - reach, frame + reach], byId("close-up").checked);
+  if (report.latent) latentScene.draw(frame / Math.max(sequence.frames - 1, 1), sequence.path);
+  for (const chart of visibleCharts()) chart.mark(frame);
+  placeMap.mark(frame);
   byId("frame").value = frame;
-  byId("clock").textContent = `frame ${count(frame + 1)} of ${count(sequence.frames)}`;
-}
-
-function drawTimeline() {
-  const { context, width, height, colours } = surface(byId("gaps"));
-  const cell = width / state.sequence.gaps.length;
-  context.fillStyle = colours.filled;
-  for (const { index, 0: gap } of state.sequence.gaps.matchAll(/1+/g)) {
-    context.fillRect(index * cell, 0, Math.max(gap.length * cell, 1), height);
-  }
+  byId("clock").textContent = `frame ${frame + sequence.firstFrame} of ${sequence.frames - 1 + sequence.firstFrame}`;
 }
 
 function drawAll() {
   const wanted = byId("filter").value.toLowerCase();
-  for (const { figure, channel, hasGap } of state.charts) {
-    figure.hidden = !channel.name.toLowerCase().includes(wanted) || (byId("only-gaps").checked && !hasGap);
+  for (const { figure, channel, hasGap } of state.everyChart) {
+    const unwanted = !channel.name.toLowerCase().includes(wanted) || (byId("only-gaps").checked && !hasGap);
+    figure.hidden = unwanted || !byId("channels-card").open;
   }
-  for (const chart of state.charts) if (!chart.figure.hidden) chart.draw(state.window);
-  drawTimeline();
+  for (const chart of visibleCharts()) chart.draw(state.window);
+  placeMap.draw(state.sequence, state.track);
   drawFrame();
 }
 
@@ -43,8 +37,37 @@ function seek(frame) {
 }
 
 function zoom(window) {
-  state.window = window ?? [0, Math.max(state.sequence.frames - 1, 1)];
+  const last = Math.max(state.sequence.frames - 1, 1);
+  state.window = (window ?? [0, last]).map((frame) => clamp(frame, 0, last));
   drawAll();
+}
+
+function chartsOf(track) {
+  const { tracks, places, firstFrame } = state.sequence;
+  const place = places.find((place) => place.track === track && place.notable);
+  const actions = { seek, zoom, choose: () => goTo(track, place?.worst, place) };
+  return tracks[track].channels.map((channel) => new Chart(channel, firstFrame, actions));
+}
+
+// Shows a track at a frame: around the place that is there, or else over the whole trial.
+function choose(track, frame = Math.floor(state.frame), place = null) {
+  play(false);
+  Object.assign(state, { track, frame, place, charts: chartsOf(track) });
+  byId("coordinates").replaceChildren(...state.charts.map((chart) => chart.figure));
+  describeChoice(state.sequence, track, place);
+  const margin = place && Math.max(20, Math.round((place.last - place.first) / 2));
+  zoom(place && [place.first - margin, place.last + margin]);
+  reveal(byId("map-box"), track * ROW, (track + 1) * ROW);
+  for (const row of byId("list").rows) {
+    if (row.classList.toggle("chosen", row.place === place)) {
+      reveal(byId("list-box"), row.offsetTop - row.offsetHeight, row.offsetTop + row.offsetHeight);
+    }
+  }
+}
+
+function goTo(track, frame, place) {
+  choose(track, frame, place);
+  byId("coordinates").scrollIntoView({ block: "nearest" });
 }
 
 function play(playing) {
@@ -63,59 +86,26 @@ function play(playing) {
   if (playing) state.request = requestAnimationFrame(tick);
 }
 
-function describe(sequence, channels) {
-  const { body, frames, missing, filled, channelCount } = sequence;
-  const inGaps = (part) => channels.some((c) => c[part]?.some((value, i) => c.missing[i] && !Number.isNaN(value)));
-  byId("band-key").hidden = !inGaps("reach");
-  byId("truth-key").hidden = !inGaps("truth");
-  byId("empty-key").hidden = missing === filled;
-  byId("summary").textContent = sentences(
-    `${sequence.name}: ${count(frames)} frames${sequence.fps ? ` at ${label(sequence.fps, 1)} Hz` : ""},`,
-    `${count(channelCount)} channel${channelCount === 1 ? "" : "s"},`,
-    missing ? `${count(filled)} of ${count(missing)} missing values filled.` : "no missing value.",
-    report.sequences.length < report.sequenceCount &&
-      `The page holds the ${report.sequences.length} of ${report.sequenceCount} sequences that miss the most values.`,
-  );
-  byId("channels-note").textContent = sentences(
-    "Click a name to enlarge its chart. Drag across a chart to zoom in, and double-click to zoom out.",
-    channels.length < channelCount && `These are the ${channels.length} channels that miss the most values.`,
-    channels.some((c) => c.frames.length < frames) && "The curves are thinned, least of all in the gaps.",
-  );
-  if (body) {
-    byId("body-note").textContent = sentences(
-      missing && `Orange ${body.jointed ? "bones" : "markers"} are filled${body.truth ? ", and grey is the truth" : ""}.`,
-      body.frames < frames && `It shows ${count(body.frames)} of the frames.`,
-      bodyScene.hint,
-    );
-  }
-  if (report.latent) {
-    const { dimensions } = report.latent;
-    byId("latent-note").textContent = sentences(
-      dimensions === 1 && "One dimension, against time.",
-      dimensions > 3 && `The three principal axes of ${dimensions} dimensions.`,
-      sequence.path === null ? "These are the model's training sequences." : missing && "Orange frames have a gap.",
-      latentScene.hint,
-    );
-  }
-}
-
+// The page opens on the worst place, or without one on the middle of what was seen.
 function showSequence(index) {
-  const sequence = report.sequences[index];
-  const channels = sequence.channels.map(readChannel);
-  Object.assign(state, { sequence, frame: 0, charts: channels.map((channel) => new Chart(channel, { seek, zoom })) });
-  byId("channels").replaceChildren(...state.charts.map((chart) => chart.figure));
+  const sequence = (state.sequence = readSequence(report.sequences[index]));
+  state.everyChart = [...sequence.tracks.keys()].flatMap(chartsOf).sort((a, b) => a.channel.column - b.channel.column);
+  byId("channels").replaceChildren(...state.everyChart.map((chart) => chart.figure));
+  byId("sequence").selectedIndex = index;
   byId("frame").max = sequence.frames - 1;
-  byId("only-gaps").disabled = !sequence.missing;
-  byId("only-gaps").checked &&= sequence.missing > 0;
   byId("body-card").hidden = !sequence.body;
   if (sequence.body) bodyScene.show(sequence.body);
-  describe(sequence, channels);
-  zoom(null);
+  describeSequence(sequence);
+  listPlaces(sequence, "rank", goTo);
+  const place = sequence.places.find((place) => place.notable);
+  const seen = ({ channels: [{ frames, mean }] }) => frames.filter((_, i) => !Number.isNaN(mean[i]));
+  const track = place?.track ?? Math.max(sequence.tracks.findIndex((track) => seen(track).length), 0);
+  choose(track, place?.worst ?? quantile(seen(sequence.tracks[track]), 0.5) ?? 0, place);
 }
 
-for (const [name, value] of report.facts) {
-  byId("facts").append(element("div", {}, element("dt", {}, name), element("dd", {}, value)));
-}
+byId("facts").append(...report.facts.flatMap(([name, value]) => [element("dt", {}, name), element("dd", {}, value)]));
+byId("facts-card").hidden = !report.facts.length;
+if (report.index) Object.assign(byId("index"), { href: report.index, hidden: false });
 byId("sequence").append(...report.sequences.map(({ name }) => element("option", {}, name)));
 byId("sequence").hidden = report.sequences.length === 1;
 byId("latent-card").hidden = !report.latent;
@@ -124,8 +114,11 @@ if (report.latent) latentScene.show(report.latent);
 byId("sequence").onchange = (event) => showSequence(event.target.selectedIndex);
 byId("frame").oninput = (event) => seek(event.target.valueAsNumber);
 byId("play").onclick = () => play(!state.playing);
-byId("filter").oninput = byId("only-gaps").onchange = window.onresize = drawAll;
+byId("close-up").onchange = drawFrame;
+byId("filter").oninput = byId("only-gaps").onchange = byId("channels-card").ontoggle = window.onresize = drawAll;
 matchMedia("(prefers-color-scheme: dark)").onchange = drawAll;
+for (const button of document.querySelectorAll("th button")) {
+  button.onclick = () => listPlaces(state.sequence, button.dataset.order, goTo);
+}
 
-showSequence(0);
-play(Boolean(state.sequence.body || report.latent) && !matchMedia("(prefers-reduced-motion: reduce)").matches);
+showSequence(report.worst);

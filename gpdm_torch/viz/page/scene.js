@@ -1,4 +1,4 @@
-// The two views that turn under the pointer: the body and the latent space.
+// A view that turns under the pointer, and the latent space in one.
 
 class Scene {
   constructor(canvas, redraw) {
@@ -49,60 +49,6 @@ class Scene {
       drawing.height / 2 - scale * (y * cosPitch - (z * cosYaw - x * sinYaw) * sinPitch),
     ];
     return { ...drawing, project };
-  }
-}
-
-function quantile(values, share) {
-  const known = values.filter(Number.isFinite).sort();
-  return known[Math.floor(share * (known.length - 1))];
-}
-
-class BodyScene extends Scene {
-  show(body) {
-    const [centres, recovered] = [unpack(body.centres), unpack(body.recovered)];
-    this.body = { ...body, centres, recovered, truth: body.truth && unpack(body.truth) };
-    this.flat = body.flat;
-    this.size = body.filled.length / body.frames;
-    const each = (measure) => Float64Array.from(body.filled, (_, i) => measure(pointAt(recovered, i), i));
-    // Quantiles, so that a stray marker does not shrink the body. A lone marker has only its path for a size.
-    const [low, high] = extent(centres);
-    this.radius = 1.15 * quantile(each((point) => Math.hypot(...point)), 0.99) || high - low || 1;
-    this.floor = quantile(each((point, i) => point[1] + centres[3 * Math.floor(i / this.size) + 1]), 0.01);
-  }
-
-  // `progress` runs from 0 in the first frame to 1 in the last. The camera follows the body.
-  draw(progress) {
-    const { body, size } = this;
-    const { context, colours, project } = this.begin(this.radius);
-    const frame = Math.round(progress * (body.frames - 1));
-    const pose = (all) => Array.from({ length: size }, (_, i) => project(pointAt(all, frame * size + i)));
-    const filled = (point) => body.filled[frame * size + point] === "1";
-    const lines = (points, edges) => edges.map(([a, b]) => [points[a], points[b]]);
-    const points = pose(body.recovered);
-    const truth = body.truth && pose(body.truth);
-    stroke(context, this.ground(pointAt(body.centres, frame)).map((line) => line.map(project)), colours.line, 1);
-    if (body.jointed) {
-      if (truth) stroke(context, lines(truth, body.edges), colours.faint, 8);
-      stroke(context, lines(points, body.edges.filter(([, end]) => !filled(end))), colours.observed, 3);
-      stroke(context, lines(points, body.edges.filter(([, end]) => filled(end))), colours.filled, 3);
-    } else {
-      stroke(context, lines(points, body.edges), colours.faint, 1.2);
-      if (truth) dots(context, truth.filter((_, i) => filled(i)), colours.faint, 8);
-    }
-    dots(context, points.filter((_, i) => !filled(i)), colours.observed, 3.2);
-    dots(context, points.filter((_, i) => filled(i)), colours.filled, body.jointed ? 3.2 : 4.5);
-  }
-
-  // A disc of grid lines that stay fixed in the world: the floor, or the image's plane behind a flat body.
-  ground([x, y, z]) {
-    const [reach, cell, lines] = [1.1 * this.radius, this.radius / 3, []];
-    const place = (a, b) => (this.flat ? [a, b, 0] : [a, this.floor - y, b]);
-    for (let i = -4; i <= 4; i++) {
-      const [a, b] = [i * cell - (x % cell), i * cell - ((this.flat ? y : z) % cell)];
-      const [halfA, halfB] = [a, b].map((offset) => Math.sqrt(reach ** 2 - offset ** 2));
-      lines.push([place(a, -halfA), place(a, halfA)], [place(-halfB, b), place(halfB, b)]);
-    }
-    return lines;
   }
 }
 

@@ -1,0 +1,76 @@
+"""The pages of `gpdm fill --report` and `gpdm clean --report`: one for each trial, and an index that ranks them."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from urllib.parse import quote
+
+from gpdm_torch.files import write_text
+from gpdm_torch.filling import Filled
+from gpdm_torch.viz.places import Findings
+from gpdm_torch.viz.report import as_text, filled_template, write_page
+from gpdm_torch.viz.result import Mark, as_results
+from gpdm_torch.viz.verdict import Verdict, counted, verdict_of
+
+Entry = Verdict
+_COUNTED = (Mark.FILLED, Mark.REPAIRED, Mark.SUSPECT, Mark.EMPTY)
+
+
+@dataclass(frozen=True)
+class Pages:
+    """For one file, `path` is its page. For more it is the index, and their pages go in a folder beside it."""
+
+    path: Path
+    files: Sequence[Path]
+
+    def write(self, file: Path, filled: Filled) -> Entry:
+        """Write a trial's page, and return what the index says of it."""
+        [result] = as_results([filled.recording], [filled.estimate], None)
+        findings = Findings(replace(result, left=filled.left).of_signals())
+        model, page = filled.model, self._page(file)
+        facts = {"algorithm": model.name, **model.summary()} if model else {}
+        index = None if page == self.path else _address(self.path, page)
+        write_page(page, [findings], model, str(self._name(file)), facts, index)
+        return verdict_of(findings)
+
+    def write_index(self, entries: Mapping[Path, Entry]) -> None:
+        """The files that have no entry have failed, and come first."""
+        if len(self.files) < 2:
+            return
+        failed = [file for file in self.files if file not in entries]
+        ranked = sorted(entries, key=lambda file: entries[file].rank, reverse=True)
+        rows = [*map(self._failed_row, failed), *(self._row(file, entries[file]) for file in ranked)]
+        doubtful = sum(entry.level != "good" for entry in entries.values())
+        summary = f"{doubtful} of {counted(len(entries), 'trial')} {'needs' if doubtful == 1 else 'need'} a look."
+        summary += f" {counted(len(failed), 'file')} failed." if failed else ""
+        title = self._root.name or "Trials"
+        write_text(self.path, filled_template("index.html", title, summary=summary, rows="\n".join(rows)))
+
+    @cached_property
+    def _root(self) -> Path:
+        return Path(os.path.commonpath([file.parent.resolve() for file in self.files]))
+
+    def _name(self, file: Path) -> Path:
+        return file.parent.resolve().relative_to(self._root) / file.name
+
+    def _page(self, file: Path) -> Path:
+        if len(self.files) < 2:
+            return self.path
+        return self.path.with_name(f"{self.path.stem}_pages") / f"{self._name(file)}.html"
+
+    def _row(self, file: Path, entry: Entry) -> str:
+        link = f'<a href="{_address(self._page(file), self.path)}">{as_text(self._name(file))}</a>'
+        numbers = [*(f"{entry.counts[mark]:,}" for mark in _COUNTED), entry.typical, entry.worst]
+        cells = "".join(f'<td class="number">{as_text(number or "–")}</td>' for number in numbers)
+        answer = f'<td class="{entry.level}">{as_text(entry.headline)}</td>'
+        return f"<tr><td>{link}</td>{answer}{cells}<td>{as_text(entry.where)}</td></tr>"
+
+    def _failed_row(self, file: Path) -> str:
+        why = "It failed, and has no page. The command printed why."
+        return f'<tr><td>{as_text(self._name(file))}</td><td class="poor" colspan="8">{why}</td></tr>'
+
+
+def _address(target: Path, page: Path) -> str:
+    return quote(os.fsencode(Path(os.path.relpath(target, page.parent)).as_posix()))
