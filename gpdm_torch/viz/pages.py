@@ -12,6 +12,7 @@ from gpdm_torch.filling import Filled
 from gpdm_torch.viz.places import Findings
 from gpdm_torch.viz.report import as_text, filled_template, write_page
 from gpdm_torch.viz.result import Mark, as_results
+from gpdm_torch.viz.rigs import rig_of
 from gpdm_torch.viz.verdict import Verdict, counted, verdict_of
 
 Entry = Verdict
@@ -28,7 +29,8 @@ class Pages:
     def write(self, file: Path, filled: Filled) -> Entry:
         """Write a trial's page, and return what the index says of it."""
         [result] = as_results([filled.recording], [filled.estimate], None)
-        findings = Findings(replace(result, left=filled.left).of_signals())
+        result, rig = replace(result, left=filled.left), rig_of(filled.recording)
+        findings = Findings(result if rig and rig.bones else result.of_signals())  # a skeleton needs all its angles
         model, page = filled.model, self._page(file)
         facts = {"algorithm": model.name, **model.summary()} if model else {}
         index = None if page == self.path else _address(self.path, page)

@@ -65,11 +65,12 @@ def _biovision(recording: Recording) -> Rig | None:
     source = recording.source
     if source is None or source.format != "BVH" or source.original.channels != recording.channels:
         return None
-    joints = _joints(source.rewrite.hierarchy)
+    joints = _joints(source.writer.hierarchy)
 
     def locate(values: Array) -> Array:
         """A joint lies at its offset, or where its position channels say, in its parent's frame."""
-        ends, turns = np.zeros((len(values), len(joints), 3)), []
+        ends = np.zeros((len(values), len(joints), 3))
+        turns: list[Array] = []
         for i, joint in enumerate(joints):
             ends[:, i], turn = joint.offset, np.eye(3)
             ends[:, i, list(joint.shifts.values())] = values[:, list(joint.shifts)]

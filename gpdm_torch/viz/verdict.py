@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gpdm_torch.data.faults import Kind
 from gpdm_torch.filling import Left
 from gpdm_torch.viz.places import Findings, Place
 from gpdm_torch.viz.result import Mark
@@ -90,7 +91,7 @@ def _filled(findings: Findings) -> str:
     )
 
 
-def _faults(kinds: Counter[str], noun: str) -> str:
+def _faults(kinds: Counter[Kind], noun: str) -> str:
     names = {"edge": "bad edge", "frozen": "frozen stretch", "unlikely": "unlikely stretch"}
     listed = ", ".join(counted(count, names.get(kind, kind)) for kind, count in kinds.most_common())
     return f"{counted(kinds.total(), noun)} ({listed})"
