@@ -81,14 +81,13 @@ class Body:
 
     @cached_property
     def groups(self) -> Indices:
-        """A number for each point, which it shares with the rest of its subject, or with the scenery."""
+        """A number for each point, which it shares with the rest of its subject. Scenery has −1."""
         if self.jointed:
             return np.zeros(len(self.rig.drivers), np.intp)
-        sample = np.ma.masked_invalid(self._sample)
-        ways = np.ma.median(abs(sample - np.ma.median(sample, 0)).sum(-1), 0).filled(0.0)
-        subjects = [name.rpartition(":")[0] for name in self.result.recording.markers]
-        names = [f"{way < STILL * ways.max()} {subject}" for way, subject in zip(ways, subjects, strict=True)]
-        return np.unique(names, return_inverse=True)[1]
+        subjects = np.unique([name.rpartition(":")[0] for name in self.result.recording.markers], return_inverse=True)[
+            1
+        ]
+        return np.where(_scenery(self._sample), -1, subjects)
 
     def point_of(self, channels: tuple[int, ...]) -> int | None:
         """The point that shows some channels best: a marker itself, or the end of the longest bone that they turn."""
@@ -136,6 +135,21 @@ def body_of(result: Result, frames: Indices) -> Body | None:
 
 def _rms(draws: Array) -> Array:
     return np.sqrt(np.square(draws).mean(0))
+
+
+def _scenery(sample: Array) -> Mask:
+    """The markers that stand still while a subject travels. The feet of one who stays in place are not scenery."""
+    positions = np.ma.masked_invalid(sample)
+    ways = _deviation(positions, 0).mean(0).filled(0.0)
+    still = ways < STILL * ways.max()
+    travels = np.median(ways[~still]) > np.ma.filled(np.ma.median(_deviation(positions[:, ~still], 1)), 0.0)
+    return still & travels
+
+
+def _deviation(positions: np.ma.MaskedArray, axis: int) -> np.ma.MaskedArray:
+    """The median distance from the median along an axis, which is kept with a length of 1."""
+    offsets = positions - np.ma.median(positions, axis, keepdims=True)
+    return np.ma.median(abs(offsets).sum(-1), axis, keepdims=True)
 
 
 def _links(sample: Array, groups: Indices) -> list[tuple[int, int]]:

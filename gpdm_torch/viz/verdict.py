@@ -63,6 +63,8 @@ def _judgement(findings: Findings, places: list[Place], counts: dict[Mark, int])
     guessed = [place for place in places if place.mark in (Mark.FILLED, Mark.REPAIRED)]
     if (findings.marks == Mark.EMPTY).all():
         return "poor", "No: it holds no value."
+    if not findings.result.recording.signals:
+        return "check", "Nothing was checked: it has no labelled marker or other signal."
     if over := sum(place.share > 1 for place in places):
         return "poor", f"Not all of it: in {counted(over, 'place')} the error is too large for ordinary use."
     if counts[Mark.SUSPECT]:
@@ -115,14 +117,16 @@ def _left(findings: Findings) -> str:
 
 
 def _errors(findings: Findings, worst: Place) -> tuple[str, str, str]:
-    """The median error of the changed points that have the worst place's units, that place's error, and its name."""
+    """The median error of the changed points in each of their units, the worst place's error, and its name."""
     tracks, first_frame = findings.result.tracks, findings.result.recording.first_frame
-    units = tracks[worst.track].units
-    alike = np.array([track.units == units for track in tracks])
-    errors = findings.errors[np.isin(findings.marks, (Mark.FILLED, Mark.REPAIRED)) & alike]
-    errors = errors[np.isfinite(errors)]
-    typical = amount(float(np.median(errors)), units) if len(errors) else ""
-    return typical, amount(worst.error, units), f"{tracks[worst.track].name} at frame {worst.worst + first_frame}"
+    known = np.isin(findings.marks, (Mark.FILLED, Mark.REPAIRED)) & np.isfinite(findings.errors)
+    errors = {
+        units: findings.errors[known & np.array([track.units == units for track in tracks])]
+        for units in sorted({track.units for track in tracks}, reverse=True)
+    }
+    typical = " and ".join(amount(float(np.median(own)), units) for units, own in errors.items() if len(own))
+    track = tracks[worst.track]
+    return typical, amount(worst.error, track.units), f"{track.name} at frame {worst.worst + first_frame}"
 
 
 def _accuracy(findings: Findings, worst: Place, typical: str, largest: str, where: str) -> str:

@@ -58,3 +58,12 @@ def test_an_unsure_angle_moves_the_end_of_its_bone_by_the_arc(arm):
     assert body.point_of((6, 7, 8)) == 2
     assert body.filled.tolist() == [[False, False, True], [False] * 3]
     np.testing.assert_allclose(np.linalg.norm(body.std, axis=-1), [[0, 0, np.radians(2)], [0, 0, 0]], atol=1e-4)
+
+
+@pytest.mark.parametrize(("way", "groups"), [(100, [-1, 0, 0, 0]), (0.5, [0, 0, 0, 0])])
+def test_a_still_marker_is_scenery_only_beside_a_subject_who_travels(way, groups):
+    positions = 5 * np.eye(4, 3) + np.linspace(0, way, 30)[:, None, None] * np.array([0, 1, 1, 1])[:, None]
+    points = tuple((i, i + 1, i + 2) for i in range(0, 12, 3))
+    recording = gt.Recording(positions.reshape(30, -1), list("abcdefghijkl"), points=points)
+    [result] = as_results([recording], [gt.Estimate(recording.values, None)], None)
+    assert body_of(result, np.arange(30)).groups.tolist() == groups

@@ -27,16 +27,17 @@ class BodyScene extends Scene {
     return pointAt(positions, index * this.size + point);
   }
 
-  // The middle of a subject in each kept frame, and its radius. Quantiles, so that a stray marker changes neither.
+  // The middle of a subject in each kept frame, and its radius. Scenery is shown with everything around it.
   view(group) {
     if (this.views.has(group)) return this.views.get(group);
-    const members = [...this.body.groups.keys()].filter((point) => this.body.groups[point] === group);
+    const members = [...this.body.groups.keys()].filter((point) => group < 0 || this.body.groups[point] === group);
     const poses = this.frames.map((_, i) => members.map((point) => this.at(this.recovered, i, point)).filter(isKnown));
-    const middle = (values) => (quantile(values, 0.1) - quantile(values.map((value) => -value), 0.1)) / 2;
+    const strays = this.body.jointed ? 0 : 0.08; // the share of markers that may lie far off without moving the view
+    const middle = (values) => (quantile(values, strays) - quantile(values.map((value) => -value), strays)) / 2;
     const centres = poses.map((pose) => [0, 1, 2].map((axis) => middle(pose.map((point) => point[axis]))));
     const reaches = poses.flatMap((pose, i) => pose.map((point) => Math.hypot(...minus(point, centres[i]))));
     const [low, high] = extent(centres.flat()); // a lone marker has only its path for a size
-    this.views.set(group, { centres, radius: 1.15 * quantile(reaches, 0.98) || high - low || 1 });
+    this.views.set(group, { centres, radius: 1.1 * quantile(reaches, 1 - strays / 4) || high - low || 1 });
     return this.views.get(group);
   }
 
