@@ -1,13 +1,17 @@
 """Covariances that are weighted sums of fixed kernels, K = Σ θ_c K_c, whose weights are fitted without autograd.
 
-`kernels` is batch × components × n × n. Each item of the batch serves a group of problems with weights of their own:
-`weights` is batch × group × components, and `targets` is batch × group × n × outputs.
+Each item of a batch has its own kernels, and serves a group of problems that have weights of their own.
 """
 
 import torch
+from jaxtyping import Float
 from torch import Tensor
 
 from gpdm_torch.gp.linalg import cholesky
+
+Kernels = Float[Tensor, "batch components n n"]
+Weights = Float[Tensor, "batch group components"]
+Noise = Float[Tensor, "#batch #group n"] | float
 
 JITTER = 1e-13  # as a share of the prior variance
 _SMALLEST_WEIGHT = 1e-16
@@ -15,22 +19,36 @@ _LARGEST_STEP = 30.0
 
 
 def matern(distance: Tensor) -> Tensor:
-    """The Matérn 3/2 correlation, at a distance in lengthscales."""
-    scaled = 3**0.5 * distance
-    return (1 + scaled) * (-scaled).clamp_min(-60).exp()  # the clamp keeps slow subnormal numbers out
+    """The Matérn 3/2 correlation, (1 + √3 r) exp(−√3 r), at a distance r in lengthscales."""
+    scaled = -(3**0.5) * distance
+    return (1 - scaled) * scaled.clamp_min(-60).exp_()  # the clamp keeps slow subnormal numbers out
 
 
-def whitener(kernels: Tensor, weights: Tensor, noise: Tensor | float = 0.0) -> Tensor:
-    """L⁻¹, where L Lᵀ = K + diag(noise)."""
-    covariance = (weights @ kernels.flatten(2)).unflatten(2, kernels.shape[2:])
+def summed(kernels: Float[Tensor, "batch components m n"], weights: Weights) -> Float[Tensor, "batch group m n"]:
+    """Σ θ_c K_c"""
+    return (weights @ kernels.flatten(2)).unflatten(2, kernels.shape[2:])
+
+
+def factorise(kernels: Kernels, weights: Weights, noise: Noise = 0.0) -> Float[Tensor, "batch group n n"]:
+    """L, where L Lᵀ = K + diag(noise)."""
+    covariance = summed(kernels, weights)
     covariance.diagonal(dim1=2, dim2=3).mul_(1 + JITTER).add_(noise)
-    identity = torch.eye(kernels.shape[2], dtype=covariance.dtype, device=covariance.device)
-    return torch.linalg.solve_triangular(cholesky(covariance), identity, upper=False)
+    return cholesky(covariance)
+
+
+def whitener(kernels: Kernels, weights: Weights, noise: Noise = 0.0) -> Float[Tensor, "batch group n n"]:
+    """L⁻¹"""
+    identity = torch.eye(kernels.shape[2], dtype=kernels.dtype, device=kernels.device)
+    return torch.linalg.solve_triangular(factorise(kernels, weights, noise), identity, upper=False)
 
 
 def evidence(
-    kernels: Tensor, targets: Tensor, weights: Tensor, noise: Tensor | float = 0.0, rescale: bool = False
-) -> tuple[Tensor, Tensor]:
+    kernels: Kernels,
+    targets: Float[Tensor, "batch group n outputs"],
+    weights: Weights,
+    noise: Noise = 0.0,
+    rescale: bool = False,
+) -> tuple[Weights, Weights]:
     """What each component explains, and what it is expected to. Half their difference is ∂ ln p(Y) / ∂ ln θ_c.
 
         explained = θ_c tr(Yᵀ K⁻¹ K_c K⁻¹ Y),  expected = θ_c D tr(K⁻¹ K_c)
@@ -47,7 +65,10 @@ def evidence(
     return explained * weights, expected * weights * targets.shape[3]
 
 
-def reweigh(weights: Tensor, explained: Tensor, expected: Tensor, inertia: float) -> Tensor:
-    """MacKay's fixed-point step. `inertia` is the number of observations that the present weights are worth."""
+def reweigh(weights: Weights, explained: Weights, expected: Weights, inertia: float) -> Weights:
+    """MacKay's fixed-point step. The inertia ν is the number of observations that the present weights are worth.
+
+    θ_c ← θ_c (explained + ν) / (expected + ν)
+    """
     step = ((explained + inertia) / (expected + inertia)).clamp(1 / _LARGEST_STEP, _LARGEST_STEP)
     return (weights * step).clamp_min(_SMALLEST_WEIGHT)

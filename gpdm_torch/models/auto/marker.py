@@ -1,18 +1,41 @@
 """A marker from its most rigid neighbours, in coordinates that move with them."""
 
+from dataclasses import dataclass
+
 import torch
+from jaxtyping import Float, Int
 from torch import Tensor
 
 from gpdm_torch.errors import whole_number
+from gpdm_torch.models.auto import tuning
 from gpdm_torch.models.auto.base import GapModel
-from gpdm_torch.models.auto.geometry import LocalFrames, distances, rigid_neighbours
+from gpdm_torch.models.auto.geometry import Doubt, LocalFrames, Positions, Track, distances, rigid_neighbours
 from gpdm_torch.models.auto.regression import Term, examples, in_time, linear, pool, regress, smooth
-from gpdm_torch.models.auto.timeline import Draft, Gap, Timeline, thinned
+from gpdm_torch.models.auto.timeline import Draft, Flags, Frames, Gap, Timeline, thinned
 from gpdm_torch.progress import track
 
-_CLOSEST = 4  # neighbours that get kernels of their own
-_ANCHORS = 6  # neighbours that local frames are built on
-_LAG = 2  # frames to either side from which velocity and acceleration are taken
+Variance = Float[Tensor, " time"]  # along each axis
+Vectors = Float[Tensor, "batch time vectors size"]
+
+
+@dataclass(frozen=True)
+class Cloud:
+    """Markers, each as it is seen or as it has been filled so far."""
+
+    positions: Positions
+    doubt: Doubt
+
+    def at(self, frames: Frames) -> "Cloud":
+        return Cloud(self.positions.index_select(0, frames), self.doubt.index_select(0, frames))
+
+    def only(self, markers: Int[Tensor, " some"]) -> "Cloud":
+        return Cloud(self.positions[:, markers], self.doubt[:, markers])
+
+    def absorb(self, marker: int, frames: Frames, mean: Track, variance: Variance) -> None:
+        """Combine a fill with what was known, by precision."""
+        share = self.doubt[frames, marker] / (self.doubt[frames, marker] + variance)
+        self.positions[frames, marker] = self.positions[frames, marker].lerp(mean, share[:, None])
+        self.doubt[frames, marker] = share * variance
 
 
 class MarkerGP(GapModel):
@@ -27,71 +50,103 @@ class MarkerGP(GapModel):
         self.local_frames = whole_number("local_frames", local_frames)
         self.examples, self.fit_steps = whole_number("examples", examples, 64), whole_number("fit_steps", fit_steps, 0)
 
-    def predict(self, timeline: Timeline, draft: Draft, wanted: Tensor) -> Draft:
+    def predict(self, timeline: Timeline, draft: Draft, wanted: Flags) -> Draft:
         result = draft.blank()
-        for size in (2, 3):
-            points = [point for point in timeline.points if len(point) == size]
-            if len(points) < 2 or not wanted.any():
-                continue
-            positions, doubt = draft.mean[:, torch.tensor(points)], draft.variance[:, torch.tensor(points)].mean(2)
+        for points in (points for points in timeline.clouds if len(points) > 1 and len(points[0]) in (2, 3)):
+            channels = torch.tensor(points)
+            cloud = Cloud(draft.mean[:, channels], draft.variance[:, channels].mean(2))
             for gap in track(timeline.gaps(wanted, points), "Filling markers from their neighbours"):
-                marker, usable = points.index(gap.channels), timeline.usable(gap.channels)
-                if not len(usable) or doubt[gap.frames].all():  # or no other marker is ever seen in the gap
-                    continue
-                mean, variance = self._fill(timeline, positions, doubt, marker, gap, usable)
-                result.write(gap, mean, variance[:, None])
-                share = doubt[gap.frames, marker] / (doubt[gap.frames, marker] + variance)
-                positions[gap.frames, marker] = positions[gap.frames, marker].lerp(mean, share[:, None])
-                doubt[gap.frames, marker] = share * variance
+                if len(timeline.usable(gap.channels)) and not cloud.doubt[gap.frames].all():  # some marker is seen
+                    marker = points.index(gap.channels)
+                    mean, variance = self._fill(timeline, cloud, marker, gap)
+                    result.write(gap, mean, variance[:, None])
+                    cloud.absorb(marker, gap.frames, mean, variance)
         return result
 
-    def _fill(
-        self, timeline: Timeline, positions: Tensor, doubt: Tensor, marker: int, gap: Gap, usable: Tensor
-    ) -> tuple[Tensor, Tensor]:
-        context, candidates = timeline.context(gap.frames, usable, self.examples // 2), pool(usable, gap.frames)
-        sample = torch.cat([context, thinned(candidates, 200)])
+    def _fill(self, timeline: Timeline, cloud: Cloud, marker: int, gap: Gap) -> tuple[Track, Variance]:
         strayed = timeline.strayed[gap.index].mean(1)
-        neighbours = rigid_neighbours(
-            positions[sample], doubt[sample], doubt[gap.frames].mean(0), marker, strayed.mean()
-        )
-        neighbours = neighbours[: self.neighbours]
-        shapes = [distances(positions[frames[:, None], neighbours[:_ANCHORS]]) for frames in (candidates, gap.frames)]
-        rows = examples(context, candidates, shapes[0], shapes[1], self.examples)
-        frames, n = torch.cat([rows, gap.frames]), len(rows)
-
-        around, unsure = positions[frames[:, None], neighbours], doubt[frames[:, None], neighbours]
-        local = LocalFrames.on(around[:, :_ANCHORS], unsure[:, :_ANCHORS])
-        local = local.doubting(positions[rows, marker], around[:, :_ANCHORS], strayed)
-        local = local.steadiest(positions[rows, marker], self.local_frames)
-        targets = local.coordinates(positions[rows, marker, None])[:, :, 0]
+        neighbours, rows = self._choose(timeline, cloud, marker, gap, strayed)
+        frames, known = torch.cat([rows, gap.frames]), cloud.positions[rows, marker]
+        around = cloud.at(frames).only(neighbours)
+        local = self._local_frames(around, known, strayed)
+        targets = local.coordinates(known[:, None])[:, :, 0]
         centre = targets.mean(1, keepdim=True)
-
-        pose = _standardised(local.coordinates(around), 10 * unsure[n:].mean(0))
-        close, every = (part.flatten(2) / part[0, 0].numel() ** 0.5 for part in (pose[:, :, :_CLOSEST], pose))
-        before, after = (
-            positions[timeline.shifted(frames, by)[:, None], neighbours[:_CLOSEST]] for by in (-_LAG, _LAG)
-        )
-        motion = torch.cat([after - before, after + before - 2 * around[:, :_CLOSEST]], 1) @ local.axes
-        # Skin and cloth sway with velocity and acceleration, and sag with the frame's tilt.
-        sway = _standardised(torch.cat([motion, local.axes], 2)).flatten(2)
-        terms = [linear(close, n), linear(every, n), smooth(close, n, 2.5), smooth(every, n, 2.5)]
-        terms.append(linear(sway / sway.shape[2] ** 0.5, n, 0.01))
-        terms += in_time(timeline, frames, n, (0.001, 0.004, 0.02))
-        if local.doubt[:, :n].any():
-            noise = local.doubt[:, None, :n] / ((targets - centre).square().mean((1, 2), keepdim=True) + 1e-30)
-            terms.append(Term(torch.eye(len(frames), n, dtype=torch.float64) * noise, diagonal=0.0, weight=1.0))
-
+        terms = [
+            *_by_pose(local, around, len(rows)),
+            _by_sway(local, _motion(timeline, cloud, neighbours[: tuning.CLOSEST], frames), len(rows)),
+            *in_time(timeline, frames, len(rows), tuning.MARKER_DRIFTS),
+            *_by_doubt(local, targets - centre),
+        ]
         mean, variance = regress(terms, targets - centre, self.fit_steps)
-        mean, variance = local.in_world(mean + centre), variance.mean(2) + local.doubt[:, n:]
-        share = (-variance.log()).softmax(0)
-        blended = (share[..., None] * mean).sum(0)
-        return blended, (share * (variance + (mean - blended).square().mean(2))).sum(0)
+        return combined(local.in_world(mean + centre), variance.mean(2) + local.doubt[:, len(rows) :])
+
+    def _choose(
+        self, timeline: Timeline, cloud: Cloud, marker: int, gap: Gap, strayed: Variance
+    ) -> tuple[Int[Tensor, " neighbours"], Frames]:
+        """The most rigid neighbours, and the examples: the frames around the gap and those of the most alike shape."""
+        usable = timeline.usable(gap.channels)
+        context, candidates = timeline.context(gap.frames, usable, self.examples // 2), pool(usable, gap.frames)
+        sample = cloud.at(torch.cat([context, thinned(candidates, tuning.SAMPLE)]))
+        doubt = cloud.doubt[gap.frames].mean(0)
+        neighbours = rigid_neighbours(sample.positions, sample.doubt, doubt, marker, strayed.mean())[: self.neighbours]
+        shapes = distances(cloud.positions[torch.cat([candidates, gap.frames])[:, None], neighbours[: tuning.ANCHORS]])
+        theirs, ours = shapes.split([len(candidates), len(gap.frames)])
+        return neighbours, examples(context, candidates, theirs, ours, self.examples)
+
+    def _local_frames(self, around: Cloud, known: Track, strayed: Variance) -> LocalFrames:
+        """The frames on the best neighbours in which the marker's `known` positions move least."""
+        anchors = around.positions[:, : tuning.ANCHORS]
+        local = LocalFrames.on(anchors, around.doubt[:, : tuning.ANCHORS])
+        return local.doubting(known, anchors, strayed).steadiest(known, self.local_frames)
 
 
-def _standardised(vectors: Tensor, doubt: Tensor | None = None) -> Tensor:
-    """Batch × frames × vectors × size, with each vector centred and of unit spread. A doubtful one shrinks."""
+def combined(means: Float[Tensor, "batch time size"], variances: Float[Tensor, "batch time"]) -> tuple[Track, Variance]:
+    """The mixture of several estimates, in shares π ∝ 1/σ²:  μ = Σ π μ_i,  σ² = Σ π (σ_i² + (μ_i − μ)²)."""
+    share = (-variances.log()).softmax(0)
+    mean = (share[..., None] * means).sum(0)
+    return mean, (share * (variances + (means - mean).square().mean(2))).sum(0)
+
+
+def _by_pose(local: LocalFrames, around: Cloud, rows: int) -> list[Term]:
+    """Linear and Matérn kernels on the local coordinates of the closest neighbours, and of all."""
+    pose = _standardised(local.coordinates(around.positions), tuning.DOUBT_SHRINKS * around.doubt[rows:].mean(0))
+    parts = [_features(pose[:, :, : tuning.CLOSEST]), _features(pose)]
+    return [
+        *(linear(part, rows, tuning.POSE_WEIGHT) for part in parts),
+        *(smooth(part, rows, tuning.POSE_LENGTHSCALE, tuning.POSE_WEIGHT) for part in parts),
+    ]
+
+
+def _motion(timeline: Timeline, cloud: Cloud, markers: Int[Tensor, " some"], frames: Frames) -> Positions:
+    """Some markers' velocities, then their accelerations."""
+    times = torch.stack([timeline.shifted(frames, -tuning.LAG), frames, timeline.shifted(frames, tuning.LAG)])
+    before, now, after = cloud.positions[times[..., None], markers]
+    return torch.cat([after - before, after + before - 2 * now], 1)
+
+
+def _by_sway(local: LocalFrames, motion: Positions, rows: int) -> Term:
+    """Skin and cloth sway with velocity and acceleration, and sag with the frame's tilt."""
+    return linear(_features(_standardised(torch.cat([motion @ local.axes, local.axes], 2))), rows, tuning.SWAY_WEIGHT)
+
+
+def _by_doubt(local: LocalFrames, targets: Float[Tensor, "batch n size"]) -> list[Term]:
+    """Noise in the examples whose local frame rests on filled markers."""
+    rows, doubt = targets.shape[1], local.doubt
+    if not doubt[:, :rows].any():
+        return []
+    noise = doubt[:, None, :rows] / (targets.square().mean((1, 2), keepdim=True) + 1e-30)
+    return [Term(torch.eye(doubt.shape[1], rows, dtype=torch.float64) * noise, diagonal=0.0, weight=1.0)]
+
+
+def _standardised(vectors: Vectors, doubt: Float[Tensor, " vectors"] | None = None) -> Vectors:
+    """Each vector centred and of unit spread. A doubtful one shrinks."""
     centred = vectors - vectors.mean(1, keepdim=True)
-    spread = centred.square().mean((1, 3), keepdim=True)
+    spread = centred.square().mean(1, keepdim=True).mean(3, keepdim=True)
     if doubt is not None:
         spread = spread + 1e-3 * spread.mean(2, keepdim=True) + doubt[:, None]
     return centred * (spread + 1e-24).rsqrt()
+
+
+def _features(vectors: Vectors) -> Float[Tensor, "batch time features"]:
+    """Of unit length in all, if each vector is of unit spread."""
+    return vectors.flatten(2) / (vectors.shape[2] * vectors.shape[3]) ** 0.5

@@ -4,42 +4,43 @@ from collections.abc import Sequence
 from dataclasses import dataclass, fields
 
 import torch
+from jaxtyping import Bool, Float, Int
 from torch import Tensor
 
 from gpdm_torch.gp.optimise import minimise
-from gpdm_torch.models.auto.timeline import Draft, Timeline
+from gpdm_torch.models.auto import tuning
+from gpdm_torch.models.auto.timeline import Draft, Flags, Timeline
 from gpdm_torch.models.estimate import Z_90
 
-_SHARPNESS = 1.5  # members share errors, so plain precision (1) would give the weak ones too much weight
-_HEAD_START = 2.0  # of the other members over time alone, whose kernels they contain
-_DECISIVENESS = 1.5  # a trial leaves less data in sight than a real gap, which understates the best member's lead
-_RESTRAINT = 0.03  # on the squared trust
-_PRIOR_TRIALS = 2.0  # what the members' own variances are worth, in trial gaps
+Each = Float[Tensor, "members values"]
+Blended = Float[Tensor, " values"]
 
 
 @dataclass(frozen=True)
 class Opinions:
-    """What each member makes of some values, as members × values. The first member is interpolation in time."""
+    """What each member makes of some values. The first member is interpolation in time."""
 
-    means: Tensor
-    variances: Tensor
-    frame: Tensor  # of each value
-    unit: Tensor  # turns it into the data's units
+    means: Each
+    variances: Each
+    frame: Int[Tensor, " values"]
+    unit: Float[Tensor, " values"]  # turns each into the data's units
 
     @classmethod
-    def of(cls, drafts: Sequence[Draft], timeline: Timeline, wanted: Tensor) -> "Opinions":
+    def of(cls, drafts: Sequence[Draft], timeline: Timeline, wanted: Flags) -> "Opinions":
         frame, channel = wanted.nonzero().T
-        means, variances = zip(*((draft.mean[wanted], draft.variance[wanted]) for draft in drafts), strict=True)
+        means, variances = zip(
+            *((draft.mean[frame, channel], draft.variance[frame, channel]) for draft in drafts), strict=True
+        )
         return cls(torch.stack(means), torch.stack(variances), frame, timeline.scale[channel])
 
     @classmethod
     def join(cls, parts: Sequence["Opinions"]) -> "Opinions":
         return cls(*(torch.cat([getattr(part, field.name) for part in parts], -1) for field in fields(cls)))
 
-    def __getitem__(self, chosen: Tensor) -> "Opinions":
+    def __getitem__(self, chosen: Bool[Tensor, " values"]) -> "Opinions":
         return Opinions(*(getattr(self, field.name)[..., chosen] for field in fields(self)))
 
-    def confidence(self) -> Tensor:
+    def confidence(self) -> Each:
         """The log of each member's weight before any trial: −∞ where it has no estimate.
 
         One value's variance is a noisy guide, so it is averaged with those of the rest of its frame.
@@ -48,30 +49,30 @@ class Opinions:
         has, frame = logs.isfinite(), self.frame.unique(return_inverse=True)[1]
         gain = (logs[0] - logs).where(has, 0.0)
         usual = _sum_by(gain, frame) / _sum_by(has.double(), frame).clamp_min(1)
-        confidence = (_SHARPNESS * (gain + usual[:, frame]) / 2).where(has, -torch.inf)
-        confidence[1:] += _HEAD_START
+        confidence = (tuning.SHARPNESS * (gain + usual[:, frame]) / 2).where(has, -torch.inf)
+        confidence[1:] += tuning.HEAD_START
         return confidence
 
 
 @dataclass(frozen=True)
 class Recipe:
-    """A mixture of the members, in shares of softmax(1.5 × (trust + confidence))."""
+    """A mixture of the members, in shares of π = softmax(decisiveness × (trust + confidence))."""
 
-    trust: Tensor | float = 0.0  # members × 1
+    trust: Float[Tensor, "members 1"] | float = 0.0
     widening: float = 1.0  # of the standard deviation
 
-    def shares(self, opinions: Opinions) -> Tensor:
-        return (_DECISIVENESS * (self.trust + opinions.confidence())).softmax(0)
+    def shares(self, opinions: Opinions) -> Each:
+        return (tuning.DECISIVENESS * (self.trust + opinions.confidence())).softmax(0)
 
-    def blend(self, opinions: Opinions) -> tuple[Tensor, Tensor]:
-        """The mean and variance of each value."""
+    def blend(self, opinions: Opinions) -> tuple[Blended, Blended]:
+        """μ = Σ π μ_i,  σ² = widening² Σ π (σ_i² + (μ_i − μ)²)"""
         shares = self.shares(opinions)
         mean = (shares * opinions.means).sum(0)
         spread = opinions.variances.clamp_max(1e100) + (opinions.means - mean).square()
         return mean, self.widening**2 * (shares * spread).sum(0)
 
     @classmethod
-    def fit(cls, errors: Opinions, trial: Tensor) -> "Recipe":
+    def fit(cls, errors: Opinions, trial: Int[Tensor, " values"]) -> "Recipe":
         """From opinions whose truth is zero, and the trial that each value belongs to.
 
         The trust lowers the product of the trials' squared errors, so that no one trial decides it. The widening
@@ -83,14 +84,14 @@ class Recipe:
 
         def objective() -> Tensor:
             error = errors.unit / errors.unit.max() * ((trust + confidence).softmax(0) * errors.means).sum(0)
-            return (_sum_by(error.square(), trial) + 1e-100).log().sum() + _RESTRAINT * trust.square().sum()
+            return (_sum_by(error.square(), trial) + 1e-100).log().sum() + tuning.RESTRAINT * trust.square().sum()
 
         minimise(objective, [trust], iterations=15)
         error, variance = cls(trust.detach()).blend(errors)
         ratio = (error.abs() / variance.sqrt())[errors.means[0] != 0]  # a constant channel tells nothing
         needed = float((ratio.quantile(0.9) / Z_90).clamp(0.1, 10)) if len(ratio) else 1.0
-        return cls(trust.detach(), needed ** (len(trials) / (len(trials) + _PRIOR_TRIALS)))
+        return cls(trust.detach(), needed ** (len(trials) / (len(trials) + tuning.PRIOR_TRIALS)))
 
 
-def _sum_by(values: Tensor, groups: Tensor) -> Tensor:
+def _sum_by(values: Float[Tensor, "*any values"], groups: Int[Tensor, " values"]) -> Float[Tensor, "*any groups"]:
     return values.new_zeros(*values.shape[:-1], int(groups.max()) + 1).index_add(-1, groups, values)

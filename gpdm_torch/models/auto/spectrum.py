@@ -1,13 +1,16 @@
 """Each channel as a Gaussian process in time: a sum of squared-exponential kernels with a spectrum of its own."""
 
 import torch
+from jaxtyping import Float, Int
 from torch import Tensor
 
-from gpdm_torch.gp.components import JITTER, evidence, reweigh, whitener
-from gpdm_torch.models.auto.timeline import CONTEXT, Channels, Draft, Gap, Timeline
+from gpdm_torch.gp.components import JITTER, Weights, evidence, reweigh, whitener
+from gpdm_torch.models.auto import tuning
+from gpdm_torch.models.auto.timeline import Channels, Draft, Frames, Gap, Timeline, alike
 from gpdm_torch.progress import track
 
-_LENGTHSCALES = (1e-3, 1.2, 2.5, 5, 10, 20, 45, 110, 300, 1000)  # in frames; the first is white noise
+Spectrum = Float[Tensor, "channels lengthscales"]  # the variance at each, as a share of the channel's
+
 _BATCH = 1024  # gaps × channels at a time
 
 
@@ -15,16 +18,16 @@ class Spectra:
     """Interpolates in time. A channel's spectrum is fitted when it is first needed, and then kept."""
 
     def __init__(self) -> None:
-        self.weights: dict[int, Tensor] = {}  # the variance at each lengthscale, as a share of the channel's
+        self.weights: dict[int, Tensor] = {}
 
     def interpolate(self, timeline: Timeline, earlier: Draft | None = None) -> Draft:
         """Every missing value from its own channel. Gaps that are unchanged since an `earlier` draft are kept."""
         earlier = earlier or Draft(timeline.values.nan_to_num(0.0), torch.zeros_like(timeline.values))
         draft, fresh = Draft(earlier.mean.clone(), earlier.variance.clone()), ~timeline.seen & (earlier.variance == 0)
-        for channels in track(timeline.alike(), "Interpolating in time"):
+        needy = fresh.any(0).tolist()
+        groups = [channels for channels in alike(timeline.seen) if any(needy[channel] for channel in channels)]
+        for channels in track(groups, "Interpolating in time"):
             counts = fresh[:, channels].any(1).cumsum(0)
-            if not counts[-1]:
-                continue
             if new := tuple(channel for channel in channels if channel not in self.weights):
                 self.weights.update(zip(new, _fit(timeline, new), strict=True))
             weights = torch.stack([self.weights[channel] for channel in channels])
@@ -38,8 +41,8 @@ class Spectra:
 class _Windows:
     """The observed frames around each of some frames, in channels that are seen together."""
 
-    def __init__(self, timeline: Timeline, channels: Channels, frames: Tensor) -> None:
-        seen, ranks = timeline.usable(channels[:1]), torch.tensor(CONTEXT)
+    def __init__(self, timeline: Timeline, channels: Channels, frames: Frames) -> None:
+        seen, ranks = timeline.usable(channels[:1]), torch.tensor(tuning.CONTEXT)
         picked = torch.searchsorted(seen, frames.contiguous())[:, None] + torch.cat([-1 - ranks, ranks])
         times = seen[picked.clamp(0, len(seen) - 1)]
         real = (picked >= 0) & (picked < len(seen)) & (timeline.sequence[times] == timeline.sequence[frames, None])
@@ -51,38 +54,42 @@ class _Windows:
         self.spread = timeline.spread[list(channels)]
         self.targets = ((values - self.centre[..., None]) / self.spread[:, None]).nan_to_num(0.0)[..., None]
 
-    def evidence(self, weights: Tensor) -> tuple[Tensor, Tensor]:
+    def evidence(self, weights: Tensor) -> tuple[Weights, Weights]:
         return evidence(self.kernels, self.targets, weights.expand(len(self.times), -1, -1), self.padding)
 
 
-def _kernels(lags: Tensor) -> Tensor:
-    """The kernels at whole lags, on a new last axis."""
-    distinct = torch.arange(min(int(lags.abs().max()), 8 * int(_LENGTHSCALES[-1])) + 1, dtype=torch.float64)
-    table = (-0.5 * (distinct[:, None] / torch.tensor(_LENGTHSCALES, dtype=torch.float64)) ** 2).clamp_min(-60).exp()
+def _kernels(lags: Int[Tensor, "*any"]) -> Float[Tensor, "*any lengthscales"]:
+    """k_c(τ) = exp(−τ² / 2ℓ_c²)"""
+    distinct = torch.arange(min(int(lags.abs().max()), 8 * int(tuning.LENGTHSCALES[-1])) + 1, dtype=torch.float64)
+    table = (
+        (-0.5 * (distinct[:, None] / torch.tensor(tuning.LENGTHSCALES, dtype=torch.float64)) ** 2).clamp_min(-60).exp()
+    )
     return torch.nn.functional.embedding(lags.abs().clamp_max(len(distinct) - 1), table)
 
 
-def _fit(timeline: Timeline, channels: Channels) -> Tensor:
+def _fit(timeline: Timeline, channels: Channels) -> Spectrum:
     """The spectra that best explain windows spread over the data."""
-    seen = timeline.usable(channels[:1])
-    count = min(max(12, len(seen) // 100), 24, len(seen) // 10 + 1)
+    seen, (least, most) = timeline.usable(channels[:1]), tuning.SPECTRUM_WINDOWS
+    count = min(max(least, len(seen) // 100), most, len(seen) // 10 + 1)
     windows = _Windows(timeline, channels, seen[(2 * torch.arange(count) + 1) * len(seen) // (2 * count)])
-    weights = 0.3 * (torch.tensor(_LENGTHSCALES, dtype=torch.float64).clamp(0.7, 30) / 30).pow(3).repeat(
-        len(channels), 1
-    )
-    for _ in range(7):
+    lengthscales = torch.tensor(tuning.LENGTHSCALES, dtype=torch.float64)
+    weights = (0.3 * (lengthscales.clamp(0.7, 30) / 30) ** 3).repeat(len(channels), 1)  # as in smooth motion
+    for _ in range(tuning.SPECTRUM_STEPS):
         explained, expected = windows.evidence(weights)
-        damping = (expected + 30) / (explained + 30)  # so that a glitch in one window does not set the noise
-        weights = reweigh(weights, (damping * explained).sum(0), expected.sum(0), inertia=0.3)
+        damping = (expected + tuning.GLITCH) / (explained + tuning.GLITCH)
+        weights = reweigh(weights, (damping * explained).sum(0), expected.sum(0), tuning.SPECTRUM_INERTIA)
     return weights
 
 
-def _bridge(timeline: Timeline, channels: Channels, weights: Tensor, first: Tensor, last: Tensor, draft: Draft) -> None:
+def _bridge(
+    timeline: Timeline, channels: Channels, spectrum: Spectrum, first: Frames, last: Frames, draft: Draft
+) -> None:
+    """Write the posterior in the gaps from `first` to `last`: mean = kᵀ K⁻¹ y, variance = k** − kᵀ K⁻¹ k."""
     windows = _Windows(timeline, channels, first)
     # Motion is calm in one place and lively in the next, so each gap adapts the spectrum to its surroundings.
-    weights = weights.expand(len(first), -1, -1)
-    for _ in range(2):
-        weights = reweigh(weights, *windows.evidence(weights), inertia=3.0)
+    weights = spectrum.expand(len(first), -1, -1)
+    for _ in range(tuning.LOCAL_STEPS):
+        weights = reweigh(weights, *windows.evidence(weights), tuning.LOCAL_INERTIA)
     root = whitener(windows.kernels, weights, windows.padding)
     whitened = root @ windows.targets
     prior, alone = weights.sum(2, keepdim=True), ~windows.real.any(1)[:, None, None]

@@ -1,13 +1,11 @@
 """Interpolation in time alone."""
 
-from torch import Tensor
-
 from gpdm_torch.models.auto.base import GapModel
-from gpdm_torch.models.auto.timeline import Draft, Timeline
+from gpdm_torch.models.auto.timeline import Draft, Flags, Timeline
 
 
 class TimeGP(GapModel):
     """Each channel by itself, with the spectrum that `spectrum.py` fits to it."""
 
-    def predict(self, timeline: Timeline, draft: Draft, wanted: Tensor) -> Draft:
+    def predict(self, timeline: Timeline, draft: Draft, wanted: Flags) -> Draft:
         return draft

@@ -4,25 +4,23 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-import numpy as np
 import torch
+from jaxtyping import Bool, Float, Int
 from torch import Tensor
 
-from gpdm_torch.models.auto.geometry import straying
+from gpdm_torch.models.auto import tuning
+from gpdm_torch.models.auto.geometry import spacing, straying
 
 Channels = tuple[int, ...]
-
-_LONGEST = 600  # frames that are predicted at once
-_MERGED_SPAN = 120  # gaps that fit into so many frames are predicted together
-_SAMPLE = 400  # frames that show where a marker's neighbours have been
-# Ranks among the observed frames on one side of a gap: every one nearby, then ever fewer.
-CONTEXT = (0, 1, 2, 3, 4, 5, 6, 8, 11, 15, 21, 30, 45, 70)
+Values = Float[Tensor, "frames channels"]
+Flags = Bool[Tensor, "frames channels"]
+Frames = Int[Tensor, " some"]  # places on the timeline
 
 
 @dataclass(frozen=True)
 class Gap:
     channels: Channels
-    frames: Tensor
+    frames: Frames
 
     @property
     def index(self) -> tuple[Tensor, Tensor]:
@@ -33,132 +31,162 @@ class Gap:
 class Draft:
     """A value and a variance for every frame and channel. An infinite variance means that there is no estimate."""
 
-    mean: Tensor
-    variance: Tensor
+    mean: Values
+    variance: Values
 
     def blank(self) -> "Draft":
         return Draft(self.mean.clone(), torch.full_like(self.mean, torch.inf))
 
-    def at_least(self, variance: Tensor) -> "Draft":
+    def at_least(self, variance: Values) -> "Draft":
         return Draft(self.mean, self.variance.maximum(variance))
 
     def write(self, gap: Gap, mean: Tensor, variance: Tensor) -> None:
-        self.mean[gap.index], self.variance[gap.index] = mean, variance
+        index = gap.index
+        self.mean[index], self.variance[index] = mean, variance
 
 
 @dataclass(frozen=True)
 class Timeline:
-    values: Tensor  # frames × channels, NaN where missing
+    values: Values  # NaN where missing
     lengths: Sequence[int]
     points: tuple[Channels, ...]
-    scale: Tensor  # what turns the values back into the data's units
+    scale: Float[Tensor, " channels"]  # values × scale + offset are in the data's units
+    offset: Float[Tensor, " channels"] | float = 0.0
+    training: Sequence[Values] = ()  # during `impute`, the first sequences in the data's units, with nothing hidden
 
     @cached_property
-    def seen(self) -> Tensor:
+    def seen(self) -> Flags:
         return ~self.values.isnan()
 
     @cached_property
-    def sequence(self) -> Tensor:
+    def sequence(self) -> Int[Tensor, " frames"]:
         """The sequence that each frame belongs to."""
         return torch.arange(len(self.lengths)).repeat_interleave(torch.tensor(self.lengths))
 
     @cached_property
-    def bounds(self) -> Tensor:
+    def bounds(self) -> Int[Tensor, "frames 2"]:
         """For each frame, the first and last frames of its sequence."""
         ends = torch.tensor(self.lengths).cumsum(0)
         return torch.stack([ends - torch.tensor(self.lengths), ends - 1], 1)[self.sequence]
 
     @cached_property
-    def centre(self) -> Tensor:
+    def centre(self) -> Float[Tensor, " channels"]:
         return self.values.nanmean(0).nan_to_num(0.0)
 
     @cached_property
-    def spread(self) -> Tensor:
+    def spread(self) -> Float[Tensor, " channels"]:
         """Each channel's standard deviation, kept above zero."""
         spread = (self.values - self.centre).square().nanmean(0).sqrt()
         return spread.nan_to_num(1.0).clamp_min(1e-9)
 
     @cached_property
-    def strayed(self) -> Tensor:
+    def clouds(self) -> list[list[Channels]]:
+        """The markers that share a space: those in a plane, and those in three dimensions."""
+        sizes = sorted({len(point) for point in self.points})
+        return [[point for point in self.points if len(point) == size] for size in sizes]
+
+    @cached_property
+    def spacing(self) -> Float[Tensor, " channels"]:
+        """For a marker's channels, the usual distance between neighbouring markers. It is zero for the others."""
+        result = torch.zeros_like(self.scale)
+        for channels in map(torch.tensor, self.clouds):
+            result[channels] = spacing(thinned(self.values, tuning.PROBES)[:, channels])
+        return result
+
+    @cached_property
+    def strayed(self) -> Values:
         """For each missing value of a marker, the least variance of an estimate that does not follow its neighbours.
 
         It is zero until they move well beyond where they were while the marker was seen.
         """
         variance = torch.zeros_like(self.values)
-        for size in {len(point) for point in self.points}:
-            points = [point for point in self.points if len(point) == size]
-            positions = self.values[:, torch.tensor(points)]
-            for marker, point in enumerate(points):
-                usable, gap = self.usable(point), Gap(point, (~self.seen[:, point].any(1)).nonzero()[:, 0])
-                if len(usable) and len(gap.frames):
-                    variance[gap.index] = straying(positions, marker, thinned(usable, _SAMPLE), gap.frames)[:, None]
+        for points in self.clouds:
+            channels = torch.tensor(points)
+            positions, lost = self.values[:, channels], ~self.seen[:, channels].any(2)
+            for marker in lost.any(0).nonzero()[:, 0].tolist():
+                gap = Gap(points[marker], lost[:, marker].nonzero()[:, 0])
+                if len(usable := thinned(self.usable(gap.channels), tuning.REACH_SAMPLE)):
+                    variance[gap.index] = straying(positions, marker, usable, gap.frames)[:, None]
         return variance
 
-    def usable(self, channels: Channels) -> Tensor:
+    @cached_property
+    def _usable(self) -> dict[Channels, Frames]:
+        return {}
+
+    def usable(self, channels: Channels) -> Frames:
         """The frames in which all of the channels are seen."""
-        return self.seen[:, channels].all(1).nonzero()[:, 0]
+        if channels not in self._usable:
+            self._usable[channels] = self.seen[:, channels].all(1).nonzero()[:, 0]
+        return self._usable[channels]
 
-    def alike(self) -> list[Channels]:
-        """The channels, grouped by the frames in which they are seen."""
-        groups: dict[bytes, list[int]] = {}
-        for channel, seen in enumerate(self.seen.T.contiguous().cpu().numpy()):
-            groups.setdefault(seen.tobytes(), []).append(channel)
-        return list(map(tuple, groups.values()))
-
-    def hiding(self, hidden: Tensor) -> "Timeline":
+    def hiding(self, hidden: Flags) -> "Timeline":
         return replace(self, values=self.values.masked_fill(hidden, torch.nan))
 
-    def shifted(self, frames: Tensor, by: int) -> Tensor:
+    def shifted(self, frames: Frames, by: int) -> Frames:
         """Other frames of the same sequences, held at their ends."""
         return (frames + by).clamp(*self.bounds[frames].unbind(-1))
 
-    def runs(self, flags: Tensor) -> tuple[Tensor, Tensor]:
+    def runs(self, flags: Bool[Tensor, " frames"]) -> tuple[Frames, Frames]:
         """The first and last frames of each run of True. No run crosses into the next sequence."""
         joined = flags[1:] & flags[:-1] & (self.sequence[1:] == self.sequence[:-1])
         edge = joined.new_zeros(1)
-        return (flags & ~torch.cat([edge, joined])).nonzero()[:, 0], (flags & ~torch.cat([joined, edge])).nonzero()[
-            :, 0
-        ]
+        first, last = flags & ~torch.cat([edge, joined]), flags & ~torch.cat([joined, edge])
+        return first.nonzero()[:, 0], last.nonzero()[:, 0]
 
-    def gap_lengths(self) -> Tensor:
+    def gap_numbers(self) -> Int[Tensor, "frames channels"]:
+        """A number from 1 up that the missing values of one channel's gap share, and 0 for the others."""
+        opens = self.seen.roll(1, 0) | (self.bounds[:, :1] == torch.arange(len(self.seen))[:, None])
+        return (opens & ~self.seen).T.flatten().cumsum(0).view(self.seen.T.shape).T * ~self.seen
+
+    def gap_lengths(self) -> Int[Tensor, "frames channels"]:
         """For each missing value the length of its gap, and 0 for the others."""
-        lengths = torch.zeros(self.seen.shape, dtype=torch.long)
-        for channel, missing in enumerate(~self.seen.T):
-            first, last = self.runs(missing)
-            lengths[missing, channel] = (last - first + 1).repeat_interleave(last - first + 1)
-        return lengths
+        numbers = self.gap_numbers()
+        return numbers.flatten().bincount()[numbers] * ~self.seen
 
-    def gaps(self, wanted: Tensor, units: Sequence[Channels]) -> list[Gap]:
+    def gaps(self, wanted: Flags, units: Sequence[Channels]) -> list[Gap]:
         """The wanted frames of each unit of channels, in pieces that suit one regression, the shortest first."""
-        found = []
-        for unit in units:
+        found, needy = [], wanted.any(0).tolist()
+        for unit in (unit for unit in units if any(needy[channel] for channel in unit)):
             flags = wanted[:, unit].any(1)
-            spans: list[list[int]] = []
-            first, last = self.runs(flags)
-            for start, end, origin in zip(first.tolist(), last.tolist(), self.bounds[first, 0].tolist(), strict=True):
-                if spans and spans[-1][0] >= max(origin, end - _MERGED_SPAN):
-                    spans[-1][1] = end
-                else:
-                    spans.append([start, end])
-            for start, end in spans:
+            for start, end in self._spans(flags):
                 frames = start + flags[start : end + 1].nonzero()[:, 0]
-                found += [Gap(unit, piece) for piece in frames.tensor_split(-(-len(frames) // _LONGEST))]
+                found += [Gap(unit, piece) for piece in frames.tensor_split(-(-len(frames) // tuning.LONGEST_GAP))]
         return sorted(found, key=lambda gap: len(gap.frames))
 
-    def blocks(self, wanted: Tensor) -> list[Gap]:
-        """The gaps of single channels, joined where they cover the same frames."""
-        alike: dict[bytes, list[Gap]] = {}
-        for gap in self.gaps(wanted, [(channel,) for channel in np.flatnonzero(wanted.any(0).cpu()).tolist()]):
-            alike.setdefault(gap.frames.cpu().numpy().tobytes(), []).append(gap)
-        return [Gap(tuple(gap.channels[0] for gap in gaps), gaps[0].frames) for gaps in alike.values()]
+    def _spans(self, flags: Bool[Tensor, " frames"]) -> list[list[int]]:
+        """The first and last frames of the runs, merged where several are close."""
+        spans: list[list[int]] = []
+        first, last = self.runs(flags)
+        for start, end, origin in zip(first.tolist(), last.tolist(), self.bounds[first, 0].tolist(), strict=True):
+            if spans and spans[-1][0] >= max(origin, end - tuning.MERGED_SPAN):
+                spans[-1][1] = end
+            else:
+                spans.append([start, end])
+        return spans
 
-    def context(self, frames: Tensor, usable: Tensor, most: int) -> Tensor:
+    def blocks(self, wanted: Flags) -> list[Gap]:
+        """The gaps of single channels, joined where they cover the same frames."""
+        same: dict[bytes, list[Gap]] = {}
+        for gap in self.gaps(wanted, alike(wanted)):
+            same.setdefault(gap.frames.cpu().numpy().tobytes(), []).append(gap)
+        return [Gap(tuple(sorted(c for gap in gaps for c in gap.channels)), gaps[0].frames) for gaps in same.values()]
+
+    def context(self, frames: Frames, usable: Frames, most: int) -> Frames:
         """Those of the `usable` frames that lie between `frames` or around them in their sequence."""
-        own = usable[self.sequence[usable] == self.sequence[frames[0]]]
-        before, after = torch.searchsorted(own, frames[[0, -1]]).tolist()
-        ranks = torch.tensor(CONTEXT)
-        picked = torch.cat([before - 1 - ranks, torch.arange(before, after)[:most], after + ranks])
-        return own[picked[(picked >= 0) & (picked < len(own))]]
+        first, last = self.bounds[frames[0]].tolist()
+        places = torch.tensor([first, int(frames[0]), int(frames[-1]), last + 1])
+        start, before, after, stop = torch.searchsorted(usable, places).tolist()
+        ranks = [before - 1 - rank for rank in tuning.CONTEXT]
+        ranks += [*range(before, after)[:most], *(after + rank for rank in tuning.CONTEXT)]
+        return usable[[rank for rank in ranks if start <= rank < stop]]
+
+
+def alike(flags: Flags) -> list[Channels]:
+    """The channels, grouped by the frames in which they are flagged."""
+    groups: dict[bytes, list[int]] = {}
+    for channel, column in enumerate(flags.T.contiguous().cpu().numpy()):
+        groups.setdefault(column.tobytes(), []).append(channel)
+    return list(map(tuple, groups.values()))
 
 
 def thinned(items: Tensor, most: int) -> Tensor:

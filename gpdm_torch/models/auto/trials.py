@@ -3,17 +3,18 @@
 from collections.abc import Sequence
 
 import torch
+from jaxtyping import Bool
 from torch import Tensor
 
-from gpdm_torch.models.auto.timeline import Gap, Timeline, thinned
+from gpdm_torch.models.auto import tuning
+from gpdm_torch.models.auto.timeline import Flags, Frames, Gap, Timeline, thinned
 
-_PLACES = 48  # that are compared for each trial
-_MOST_HIDDEN = 0.25  # of a channel's observed values at one time
+Seen = Bool[Tensor, " frames"]  # in all of a gap's channels
 
 
-def draw_trials(timeline: Timeline, gaps: Sequence[Gap], least: int) -> list[Gap]:
-    """Copies of gaps drawn by their size: `least`, or up to six times as many if the gaps are many."""
-    count = min(max(least, len(gaps) // 4), 6 * least)
+def draw_trials(timeline: Timeline, gaps: Sequence[Gap], least: int, growth: int = 6) -> list[Gap]:
+    """Copies of gaps drawn by their size: `least`, or up to `growth` times as many if the gaps are many."""
+    count = min(max(least, len(gaps) // tuning.GAPS_PER_TRIAL), growth * least)
     sizes = torch.tensor([len(gap.frames) * len(gap.channels) for gap in gaps], dtype=torch.float64).cumsum(0)
     drawn = torch.searchsorted(sizes, (torch.arange(count) + torch.rand(1, dtype=torch.float64)) / count * sizes[-1])
     trials, used = [], torch.zeros_like(timeline.seen)
@@ -36,31 +37,18 @@ def rounds(timeline: Timeline, trials: Sequence[Gap]) -> list[list[int]]:
     return groups
 
 
-def _moved(timeline: Timeline, gap: Gap, used: Tensor) -> Gap | None:
-    """The gap at another place that is seen and not yet tried. One that touches an end goes to the same end."""
+def _moved(timeline: Timeline, gap: Gap, used: Flags) -> Gap | None:
+    """The gap at another place that is seen and not yet tried."""
     seen, fresh = timeline.seen[:, gap.channels].all(1), ~used[:, gap.channels].any(1)
     first, last = timeline.bounds[gap.frames[0]].tolist()
-    at_start, at_end = int(gap.frames[0]) == first, int(gap.frames[-1]) == last
-    if not seen[first : last + 1].any():  # then a whole other sequence stands in, if a third is left to learn from
-        others = timeline.sequence[seen & fresh].unique()
-        if not len(others) or len(timeline.sequence[seen].unique()) < 2:
-            return None
-        return Gap(gap.channels, (seen & (timeline.sequence == others[torch.randint(len(others), ())])).nonzero()[:, 0])
-    offsets = (gap.frames - gap.frames[0])[: int(_MOST_HIDDEN * seen.sum())]
-    if not len(offsets):
+    if not seen[first : last + 1].any():
+        return _whole_sequence(timeline, gap, seen, fresh)
+    offsets = (gap.frames - gap.frames[0])[: int(tuning.MOST_HIDDEN * seen.sum())]
+    if not len(offsets) or not len(starts := _starts(timeline, gap, seen, int(offsets[-1]))):
         return None
-    span, time = int(offsets[-1]), torch.arange(len(seen))
-    before, after = time - timeline.bounds[:, 0], timeline.bounds[:, 1] - time - span
-    interior = (before > 0) & (after > 0)
-    starts = ((before == 0) & (after > 0) if at_start else (after == 0) & (before > 0) if at_end else interior) & seen
-    if not starts.any():  # that end is the gap's own, so take the edge of any stretch that is seen
-        starts = interior & seen
-    starts = starts.nonzero()[:, 0]
-    if not len(starts):
-        return None
-    starts = starts[torch.randint(len(starts), (_PLACES,))]
+    starts = starts[torch.randint(len(starts), (tuning.PLACES,))]
     frames = starts[:, None] + thinned(offsets, 64)
-    flanked = seen[timeline.shifted(starts, -1)].double() + seen[timeline.shifted(starts + span, 1)]
+    flanked = seen[timeline.shifted(starts, -1)].double() + seen[timeline.shifted(starts + offsets[-1], 1)]
     quality = (seen[frames] * (1 + fresh[frames].double())).mean(1) + 0.2 * flanked
     chosen = starts[quality.argmax()] + offsets
     if (seen & fresh)[chosen].double().mean() < 0.25:
@@ -68,10 +56,31 @@ def _moved(timeline: Timeline, gap: Gap, used: Tensor) -> Gap | None:
     return Gap(gap.channels, chosen[seen[chosen]])
 
 
+def _whole_sequence(timeline: Timeline, gap: Gap, seen: Seen, fresh: Seen) -> Gap | None:
+    """For channels that a sequence never shows, another stands in, if a third is left to learn from."""
+    others = timeline.sequence[seen & fresh].unique()
+    if not len(others) or len(timeline.sequence[seen].unique()) < 2:
+        return None
+    return Gap(gap.channels, (seen & (timeline.sequence == others[torch.randint(len(others), ())])).nonzero()[:, 0])
+
+
+def _starts(timeline: Timeline, gap: Gap, seen: Seen, span: int) -> Frames:
+    """Where a copy may begin. A gap that touches an end goes to the same end of a sequence, if one is seen."""
+    first, last = timeline.bounds[gap.frames[0]].tolist()
+    at_start, at_end, time = int(gap.frames[0]) == first, int(gap.frames[-1]) == last, torch.arange(len(seen))
+    before, after = time - timeline.bounds[:, 0], timeline.bounds[:, 1] - time - span
+    interior = (before > 0) & (after > 0)
+    starts = ((before == 0) & (after > 0) if at_start else (after == 0) & (before > 0) if at_end else interior) & seen
+    return (starts if starts.any() else interior & seen).nonzero()[:, 0]
+
+
 def _fits(timeline: Timeline, trial: Gap, others: Sequence[Gap]) -> bool:
     """Whether a trial can join a round: apart from the others in its channels, and leaving most of them seen."""
     rivals = [other.frames for other in others if set(other.channels) & set(trial.channels)]
-    first, last = timeline.shifted(trial.frames[0], -20), timeline.shifted(trial.frames[-1], 20)
+    if not rivals:
+        return True
+    first = timeline.shifted(trial.frames[0], -tuning.TRIALS_APART)
+    last = timeline.shifted(trial.frames[-1], tuning.TRIALS_APART)
     if any(frames[0] <= last and frames[-1] >= first for frames in rivals):
         return False
-    return not rivals or sum(map(len, (trial.frames, *rivals))) <= _MOST_HIDDEN * len(timeline.usable(trial.channels))
+    return sum(map(len, (trial.frames, *rivals))) <= tuning.MOST_HIDDEN * len(timeline.usable(trial.channels))

@@ -1,0 +1,71 @@
+"""The numbers that were chosen by experiment and are not settings, with what each trades.
+
+A checkpoint does not store them, yet `impute` uses them. To change one, make it a setting whose default is this value.
+Lengths are in frames.
+"""
+
+# Gaps
+SHORT_GAP = 10  # up to here time alone is a rival, so such gaps get a blend of their own
+LONGEST_GAP = 600  # that one regression fills: longer costs memory, shorter makes seams
+MERGED_SPAN = 120  # gaps that fit into it share a regression: longer is quicker, and leaves each fewer examples
+CONTEXT = (0, 1, 2, 3, 4, 5, 6, 8, 11, 15, 21, 30, 45, 70)  # ranks of the seen frames that are used on each side
+
+# Interpolation in time
+LENGTHSCALES = (1e-3, 1.2, 2.5, 5, 10, 20, 45, 110, 300, 1000)  # the first is white noise; more fit closer, slower
+SPECTRUM_WINDOWS = (12, 24)  # the least and most that a spectrum is fitted to: more are steadier and slower
+SPECTRUM_STEPS, SPECTRUM_INERTIA = 7, 0.3  # more steps suit the next frame, and a long gap less
+GLITCH = 30  # how much one window may explain, in observations: less ignores glitches, and lively passages too
+LOCAL_STEPS, LOCAL_INERTIA = 2, 3.0  # how far a gap adapts the spectrum: further is truer to it, and noisier
+
+# Regression
+DRIFTS = (3.0, 12.0, 60.0)  # lengthscales of the terms that join a fill to its ends
+NOISE = 0.02  # the weight that noise starts from, as a share of the quickest drift's
+SHARED_INERTIA, OWN_INERTIA = 1.0, 3.0  # of the weights of all outputs, and of one: less fits sooner, and overfits
+POOL = 1500  # frames that are searched for examples: more find closer poses, slower
+PROBES = 24  # frames of a gap whose likenesses are searched for
+LAG = 2  # to either side, for velocity and acceleration: longer is less noisy and more blurred
+
+# Markers. The weights are those that fitting starts from.
+SAMPLE = 200  # frames that rank a marker's neighbours
+REACH_SAMPLE = 400  # frames that show where its neighbours have been
+ANCHORS = 6  # neighbours that local frames are built on; the choice of frames, and its cost, grow with the cube
+CLOSEST = 4  # neighbours with kernels of their own
+SLACK = 0.2  # of the distance between two markers: how far one may shift against the other, until examples tell
+OUTCLASSED = 200  # times the variance in the best local frame, above which a frame is not worth fitting
+OVERLAP = 2.5  # what a frame's variance is multiplied by for each anchor that it shares: more gives more variety
+DOUBT_SHRINKS = 10  # how strongly a filled neighbour's variance shrinks it as an input
+POSE_LENGTHSCALE = 2.5  # in standard deviations: shorter follows the examples closer, and generalises less
+POSE_WEIGHT, SWAY_WEIGHT, MARKER_DRIFTS = 0.1, 0.01, (0.001, 0.004, 0.02)
+
+# Channels
+WELL_KNOWN = 0.1  # an input may be this unsure, as a share of its variance: more brings inputs, and their errors
+STATE_LENGTHSCALE, SPEED_SHARE = 1.3, 0.6  # more speed tells a swing's two directions apart, and adds noise
+STATE_WEIGHT, LINEAR_WEIGHT, CHANNEL_DRIFTS = 0.1, 0.2, (0.01, 0.012, 0.005)
+OUTLINE, DETAIL = (1.0, 0.1), (0.4, 0.03)  # of a cycle: a lengthscale in radians, and a weight
+CYCLES_REMEMBERED = 6  # over which the outline changes
+RHYTHM_REACH, WEAKEST_RHYTHM = 300, 0.3  # how far a period is searched for, and the correlation that counts as one
+KINSHIP = 6  # the power of distance by which the nearest sequence outweighs others: more borrows from fewer
+INDIVIDUAL = 2**20  # channels × examples², up to which each channel adapts the weights to itself
+
+# Templates
+STARTS = 400  # passages that are tried at every tempo: more match closer, slower
+TEMPO_RANGE, TEMPO_COST = 0.5, 0.3  # the log of the largest change of tempo, and the price of its square
+MATCH_SHARPNESS = 5  # the power of mismatch by which the best passage outweighs others: more averages fewer
+SHORTEST_LOOP = 8  # that a passage may run in when its data stops
+PHASE_LENGTHSCALE, TEMPLATE_DRIFTS = 1.5, (0.003, 0.012, 0.06)
+
+# Trials and the blend
+GAPS_PER_TRIAL = 4  # fewer calibrate better, slower
+PLACES = 48  # that are compared for each trial
+MOST_HIDDEN = 0.25  # of a channel's seen values at one time: more tries longer gaps, with less to learn from
+TRIALS_APART = 20  # in one channel, to be hidden at once: closer is quicker, and takes away context
+SHARPNESS = 1.5  # members share errors, so plain precision (1) would give the weak ones too much weight
+HEAD_START = 2.0  # of the other members over time alone, whose kernels they contain
+DECISIVENESS = 1.5  # a trial leaves less data in sight than a real gap, which understates the best member's lead
+RESTRAINT = 0.03  # on the squared trust: more believes the members' variances, less the trials
+PRIOR_TRIALS = 2.0  # what those variances are worth in setting the error bars, in trial gaps
+
+# Long sequences
+MARGIN = 300  # that a piece sees beyond each of its ends
+FADE = 50  # to either side of a cut, over which one piece's fill gives way to the next one's
+PASSAGE = 600  # that a piece borrows from elsewhere for channels that it barely shows
