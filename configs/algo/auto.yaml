@@ -1,12 +1,16 @@
 # The default: time_gp and the members below, blended and calibrated by hiding observed values in the shape of the gaps.
 name: auto
 _target_: gpdm_torch.models.auto.model.Auto
-trials: 8 # trial gaps of each kind, and up to six times as many if the gaps are many; 0 takes the members at their word
+trials: 8 # trial gaps of each kind; 0 takes the members at their word
+trial_growth: 3 # up to so many times as many, if the gaps are many
+least_share: 0.1 # a member with less in the trials is asked only for what no other can fill
+tolerance: 0.05 # a marker placed within this share of the markers' spacing is not passed on to the next member
+piece_frames: 12000 # a longer sequence is filled in pieces, which bounds the memory; null never cuts
 members: # their own files explain their settings; null leaves one out
   marker_gp:
     _target_: gpdm_torch.models.auto.marker.MarkerGP
     neighbours: 14
-    local_frames: 3
+    local_frames: 2
     examples: 128
     fit_steps: 4
   channel_gp:
@@ -22,3 +26,4 @@ members: # their own files explain their settings; null leaves one out
     _target_: gpdm_torch.models.auto.borrowed.Borrowed
     algo: multi_gpds
     min_sequences: 8 # with fewer, it has too little to share
+    refit: false # impute fits it to the training sequences once; true fits it anew on every call

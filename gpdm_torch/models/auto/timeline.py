@@ -133,15 +133,22 @@ class Timeline:
         first, last = flags & ~torch.cat([edge, joined]), flags & ~torch.cat([joined, edge])
         return first.nonzero()[:, 0], last.nonzero()[:, 0]
 
+    @cached_property
     def gap_numbers(self) -> Int[Tensor, "frames channels"]:
         """A number from 1 up that the missing values of one channel's gap share, and 0 for the others."""
         opens = self.seen.roll(1, 0) | (self.bounds[:, :1] == torch.arange(len(self.seen))[:, None])
         return (opens & ~self.seen).T.flatten().cumsum(0).view(self.seen.T.shape).T * ~self.seen
 
+    @cached_property
     def gap_lengths(self) -> Int[Tensor, "frames channels"]:
         """For each missing value the length of its gap, and 0 for the others."""
-        numbers = self.gap_numbers()
-        return numbers.flatten().bincount()[numbers] * ~self.seen
+        return self.gap_numbers.flatten().bincount()[self.gap_numbers] * ~self.seen
+
+    def throughout(self, flags: Flags) -> Flags:
+        """The missing values whose whole gap is flagged."""
+        whole = torch.ones(int(self.gap_numbers.max()) + 1, dtype=torch.bool)
+        whole[self.gap_numbers[~flags & ~self.seen]] = False
+        return whole[self.gap_numbers] & ~self.seen
 
     def gaps(self, wanted: Flags, units: Sequence[Channels]) -> list[Gap]:
         """The wanted frames of each unit of channels, in pieces that suit one regression, the shortest first."""
