@@ -4,3 +4,4 @@ name: multi_gp
 prior:
   _target_: gpdm_torch.models.factor.gp_priors.GaussianProcess
   inducing: 16 # points for each factor
+  kernel: null # any GPyTorch kernel over time, of which each factor gets a copy; null is a squared exponential

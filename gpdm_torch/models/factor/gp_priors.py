@@ -1,75 +1,107 @@
 """Gaussian process priors of the factors, through inducing variables: over time itself, or over latent covariates."""
 
 import math
-from typing import NamedTuple
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from typing import Any, NamedTuple
 
 import torch
-from torch import Tensor
+from gpytorch.kernels import Kernel
+from jaxtyping import Float
+from torch import Tensor, nn
 
-from gpdm_torch.errors import whole_number
+from gpdm_torch.errors import GpdmError, whole_number
+from gpdm_torch.gp.kernels import gram
 from gpdm_torch.gp.linalg import cholesky, log_det
-from gpdm_torch.gp.psi import psi_statistics
+from gpdm_torch.models.factor import kernels
 from gpdm_torch.models.factor.posteriors import Covariances, parameter
 from gpdm_torch.models.factor.priors import FactorPrior
-
-JITTER = 1e-6  # of K_MM and K_tt, as a share of the kernel's variance
+from gpdm_torch.models.factor.tuning import descend, start_at_priors
 
 
 class Expectations(NamedTuple):
     """Ψ₁ and Ψ₂ for the whitened inducing variables, and tr⟨S_j⟩, the variance that they leave (eq. 44–46)."""
 
-    first: Tensor
-    second: Tensor
-    leftover: Tensor
-
-
-def squared_exponential(a: Tensor, b: Tensor, lengthscale: Tensor) -> Tensor:
-    """Between factors × points × dimensions, with a lengthscale for each factor and dimension."""
-    return (-0.5 * ((a[:, :, None] - b[:, None]) / lengthscale[:, None, None]).square().sum(-1)).exp()
+    first: Float[Tensor, "j t m"]
+    second: Float[Tensor, "j m m"]
+    leftover: Float[Tensor, " j"]
 
 
 class GaussianProcess(FactorPrior):
-    """f_ij ~ N(φ_ij, I/η_j), φ_ij ~ GP(0, squared exponential + bias), with a kernel of time for each factor.
+    """f_ij ~ N(φ_ij, I/η_j), φ_ij ~ GP(0, kernel + bias), with a copy of the kernel of time for each factor.
 
     The inducing variables are whitened, u = chol(K_MM) v with v ~ N(0, I). One more of them carries the bias.
+    Every parameter's first dimension is the factor.
     """
 
     latent_dim = 1
+    kernel: Kernel
 
-    def __init__(self, inducing: int = 16) -> None:
+    def __init__(self, inducing: int = 16, kernel: Kernel | None = None) -> None:
         super().__init__()
         self.inducing = whole_number("inducing", inducing, 2)
+        if kernel is None:
+            kernel = kernels.squared_exponential(math.exp(-1), 0.5, self.latent_dim)
+        else:
+            kernel = kernels.checked("kernel", kernel, self.latent_dim)
+        self.templates = {"kernel": kernel}  # in a dict, so that they are neither learned nor saved
+        self._held: tuple[Expectations, Tensor] | None = None
 
     def setup(self, factors: int, frames: int, channels: int) -> None:
         super().setup(factors, frames, channels)
         points = min(self.inducing, frames)
-        self.log_variance, self.log_bias = parameter(factors, value=-1.0), parameter(factors, value=-1.0)
-        self.log_lengthscale = parameter(factors, self.latent_dim, value=math.log(0.5))
+        self.log_bias = parameter(factors, value=-1.0)
         self.locations = parameter(factors, points, self.latent_dim)
         self.inducing_mean = parameter(factors, points + 1, channels)
         self.inducing_covariance = Covariances(factors, size=points + 1)
+        for name, template in self.templates.items():
+            self.add_module(name, kernels.for_each_factor(template, factors).to(self.locations.device))
 
-    def times(self, frames: int) -> Tensor:
-        """Evenly spaced times with about unit variance, factors × frames × 1."""
+    def times(self, frames: int) -> Float[Tensor, "j t 1"]:
+        """Evenly spaced times from −√3 to √3, which have about unit variance."""
         times = torch.linspace(-math.sqrt(3), math.sqrt(3), frames, dtype=torch.float64, device=self.locations.device)
         return times[:, None].expand(len(self.locations), -1, -1)
 
     def initialise(self, mean: Tensor) -> None:
         self._place(mean)
         self.precision.log_mean.fill_(math.log(20.0))
+        for name in self.templates:
+            start_at_priors(getattr(self, name), lambda: self.costs(mean @ mean.mT))
         self.follow(mean)
 
-    def features(self, inputs: Tensor) -> tuple[Tensor, Tensor]:
-        """The matrix that takes v to the mean of φ at known inputs, and the trace of φ's covariance (eq. 21–23)."""
-        variance = self.log_variance.exp()
-        cross = variance[:, None, None] * squared_exponential(inputs, self.locations, self.log_lengthscale.exp())
-        whitened = cross @ self._whitener().mT
-        return self._with_bias(whitened), self.frames * variance - whitened.square().sum((1, 2))
+    def tuned(self) -> dict[str, nn.Parameter]:
+        """What has no closed-form update: the kernels, the inducing inputs and q(X)."""
+        return {
+            name: p
+            for name, p in self.named_parameters()
+            if p.requires_grad and not name.startswith(("inducing_", "precision."))
+        }
 
-    def expectations(self) -> tuple[Expectations, Tensor]:
+    def log_hyperprior(self) -> Float[Tensor, " j"]:
+        return super().log_hyperprior() + sum(kernels.log_prior(getattr(self, name)) for name in self.templates)
+
+    @contextmanager
+    def held(self) -> Iterator[None]:
+        before, self._held = self._held, self.expectations()
+        try:
+            yield
+        finally:
+            self._held = before
+
+    def expectations(self) -> tuple[Expectations, Float[Tensor, " j"]]:
         """The kernel's expectations, and each factor's divergence of its inputs' posterior from their prior."""
-        features, leftover = self.features(self.times(self.frames))
-        return Expectations(features, features.mT @ features, leftover), torch.zeros_like(leftover)
+        return self._held or self._expectations()
+
+    def at(self, draws: Float[Tensor, "draws j t q"]) -> Expectations:
+        """The same as averages over known inputs. With one draw, `first` takes v to the mean of φ (eq. 21–23)."""
+        inputs, count = draws.transpose(0, 1).flatten(1, 2), len(draws)
+        whitened = gram(self.kernel, inputs, self.locations) @ self._whitener().mT
+        leftover = self.kernel(inputs, diag=True).sum(1) - whitened.square().sum((1, 2))
+        features = self._with_bias(whitened)
+        return Expectations(
+            features.unflatten(1, (count, -1)).mean(1), features.mT @ features / count, leftover / count
+        )
 
     def smooth(self, mean: Tensor) -> Tensor:
         """⟨φ⟩ (eq. 41)."""
@@ -87,45 +119,37 @@ class GaussianProcess(FactorPrior):
         covariance = self.inducing_covariance.invert(self._inducing_precision(psi))
         self.inducing_mean.copy_(self.precision.mean[:, None, None] * covariance @ (psi.first.mT @ mean))
 
-    def tune(self, mean: Tensor, iterations: int) -> None:
-        """Raise eq. 56 by sign descent (Rprop), then restore the inducing variables that it integrates out.
+    def tune(self, mean: Tensor, iterations: int, loss: Callable[[Any, Tensor], Tensor] | None = None) -> None:
+        """Raise eq. 56, then restore the inducing variables that it integrates out.
 
-        The factors are separate problems, whose curvatures differ by orders of magnitude: one line search for all of
-        them crawls. Each factor keeps the best point that it has visited, so the bound cannot fall.
+        The gradient is exact, or that of `loss(self, scatter)`, an estimate of the sum of `costs`.
         """
-        own = dict(self.named_parameters(recurse=False))
-        del own["inducing_mean"]
-        groups = [{"params": [p], "lr": 0.1 if name.startswith("log_") else 0.01} for name, p in own.items()]
-        optimiser = torch.optim.Rprop(groups, step_sizes=(1e-6, 0.5))
-        scatter, lowest = mean @ mean.mT, torch.full_like(self.log_variance, math.inf)
-        best = [p.clone() for p in own.values()]
-        for iteration in range(iterations + 1):
-            with torch.set_grad_enabled(iteration < iterations):
-                costs = self._collapsed_costs(scatter)
-            better = costs < lowest
-            lowest = costs.where(better, lowest)
-            for kept, p in zip(best, own.values(), strict=True):
-                kept[better] = p[better]
-            if iteration < iterations:
-                costs.backward(torch.ones_like(costs), inputs=list(own.values()))
-                optimiser.step()
-                optimiser.zero_grad()
-        for kept, p in zip(best, own.values(), strict=True):
-            p.copy_(kept)
+        scatter = mean @ mean.mT
+        estimate = None if loss is None else partial(loss, self, scatter)
+        descend(partial(self.costs, scatter), self.tuned(), self.log_hyperprior, iterations, estimate)
         self.follow(mean)
 
-    def _collapsed_costs(self, scatter: Tensor) -> Tensor:
-        """The terms of minus eq. 56 that depend on each factor's hyperparameters, given Σ_i μ_ij μ_ijᵀ."""
-        (psi, divergence), eta = self.expectations(), self.precision.mean
-        factor = cholesky(self._inducing_precision(psi))
+    def costs(self, scatter: Float[Tensor, "j t t"]) -> Float[Tensor, " j"]:
+        """The terms of minus eq. 56 that depend on each factor's `tuned` parameters, given Σ_i μ_ij μ_ijᵀ."""
+        psi, divergence = self.expectations()
+        return divergence - self.collapsed(psi, scatter) - self.log_hyperprior()
+
+    def collapsed(self, psi: Expectations, scatter: Float[Tensor, "j t t"]) -> Float[Tensor, " j"]:
+        """½ η² tr(Ψ₁ A Ψ₁ᵀ scatter) + ½ D (ln |A| − η tr⟨S⟩), with A = (I + η Ψ₂)⁻¹: u integrated out (eq. 57)."""
+        eta, factor = self.precision.mean, cholesky(self._inducing_precision(psi))
         half = torch.linalg.solve_triangular(factor, psi.first.mT, upper=False)
         fit = eta.square() * (half @ scatter * half).sum((1, 2))
-        return 0.5 * (self.channels * (log_det(factor) + eta * psi.leftover) - fit) + divergence
+        return 0.5 * (fit - self.channels * (log_det(factor) + eta * psi.leftover))
 
     def bound(self, mean: Tensor, variance: Tensor) -> Tensor:
         spread = self.inducing_covariance.root().square().sum() - self.inducing_covariance.log_det()
         inducing = self.channels * spread + self.inducing_mean.square().sum() - self.inducing_mean.numel()
-        return super().bound(mean, variance) - 0.5 * inducing - self.expectations()[1].sum()
+        with self.held():
+            own = self.log_hyperprior() - self.expectations()[1]
+            return super().bound(mean, variance) - 0.5 * inducing + own.sum()
+
+    def _expectations(self) -> tuple[Expectations, Tensor]:
+        return self.at(self.times(self.frames)[None]), torch.zeros_like(self.log_bias)
 
     def _squares(self, mean: Tensor, variance: Tensor) -> Tensor:
         """Σ_i ⟨‖f_ij − φ_ij‖²⟩ (eq. 42–43 and 51)."""
@@ -143,42 +167,70 @@ class GaussianProcess(FactorPrior):
     def _whitener(self) -> Tensor:
         """The inverse of the Cholesky factor of K_MM."""
         eye = torch.eye(self.locations.shape[1]).to(self.locations)
-        kernel = squared_exponential(self.locations, self.locations, self.log_lengthscale.exp()) + JITTER * eye
-        inverse = torch.linalg.solve_triangular(cholesky(kernel), eye, upper=False)
-        return inverse * (-0.5 * self.log_variance).exp()[:, None, None]
+        return torch.linalg.solve_triangular(cholesky(kernels.jittered(self.kernel, self.locations)), eye, upper=False)
 
     def _with_bias(self, features: Tensor) -> Tensor:
-        return torch.cat([features, (0.5 * self.log_bias).exp()[:, None, None].expand(-1, self.frames, 1)], -1)
+        return torch.cat([features, (0.5 * self.log_bias).exp()[:, None, None].expand(*features.shape[:2], 1)], -1)
 
 
 class DynamicalSystem(GaussianProcess):
-    """The GPDS prior (eq. 15–17): the kernel's inputs are covariates X_j, which follow a Gaussian process over time.
+    """The GPDS prior (eq. 15–17): `kernel` is over covariates X_j ~ GP(0, `time_kernel` + white noise).
 
     Each coordinate has the posterior N(μ, (K_tt⁻¹ + diag λ)⁻¹) of Damianou et al. (2011).
     """
 
-    def __init__(self, inducing: int = 16, latent_dim: int = 1) -> None:
-        super().__init__(inducing)
+    time_kernel: Kernel
+
+    def __init__(
+        self,
+        inducing: int = 16,
+        latent_dim: int = 1,
+        kernel: Kernel | None = None,
+        time_kernel: Kernel | None = None,
+        searches: int = 0,
+    ) -> None:
         self.latent_dim = whole_number("latent_dim", latent_dim)
+        super().__init__(inducing, kernel)
+        self.searches = whole_number("searches", searches, 0)
+        if latent_dim > kernels.MAX_QUADRATURE_DIMENSIONS and not kernels.has_exact_expectations(
+            self.templates["kernel"]
+        ):
+            raise GpdmError(
+                f"This kernel's expectations need quadrature, which allows a latent_dim of at most "
+                f"{kernels.MAX_QUADRATURE_DIMENSIONS}. Lower latent_dim, or use ScaleKernel(RBFKernel())."
+            )
+        if time_kernel is None:
+            self.templates["time_kernel"] = kernels.squared_exponential(1.0, 1.0) + kernels.bias(0.1)
+        else:
+            self.templates["time_kernel"] = kernels.checked("time_kernel", time_kernel, 1)
 
     def setup(self, factors: int, frames: int, channels: int) -> None:
         super().setup(factors, frames, channels)
         self.covariates = parameter(factors, frames, self.latent_dim)
         self.log_certainty = parameter(factors, self.latent_dim, frames, value=math.log(300.0))  # ln λ
-        self.log_time_kernel = parameter(factors, 4)  # lengthscale, variance, white noise and bias
+        self.log_white = parameter(factors, value=math.log(1e-3))
 
-    def time_kernel(self) -> Tensor:
-        lengthscale, variance, white, bias = self.log_time_kernel.T.exp()[..., None, None]
-        times = self.times(self.frames)
-        noise = (white + JITTER * (variance + bias)) * torch.eye(self.frames).to(times)
-        return variance * squared_exponential(times, times, lengthscale[:, 0]) + noise + bias
+    def start_at(self, covariates: Float[Tensor, "j t q"]) -> None:
+        """Take these covariates, and spread the inducing inputs evenly over the range of the first."""
+        self.covariates.copy_(covariates)
+        first = covariates[..., 0]
+        even = torch.lerp(
+            first.amin(1, True), first.amax(1, True), torch.linspace(0, 1, self.locations.shape[1]).to(first)
+        )
+        nearest = (even[..., None] - first[:, None]).abs().argmin(-1, True)
+        self.locations.copy_(torch.cat([even[..., None], covariates.take_along_dim(nearest, 1)[..., 1:]], -1))
 
-    def covariate_posterior(self) -> tuple[Tensor, Tensor]:
-        """The covariates' marginal variances, shaped like them, and each factor's KL(q(X) ‖ p(X)).
+    def time_covariance(self) -> Float[Tensor, "j t t"]:
+        """K_tt."""
+        white = torch.diag_embed(self.log_white.exp()[:, None].expand(-1, self.frames))
+        return kernels.jittered(self.time_kernel, self.times(self.frames)) + white
+
+    def covariate_posterior(self) -> tuple[Float[Tensor, "j t q"], Float[Tensor, " j"]]:
+        """The covariates' marginal variances, and each factor's KL(q(X) ‖ p(X)).
 
         With B = I + Λ^½ K Λ^½, the covariance is Λ^−½ (I − B⁻¹) Λ^−½, and 2 KL = tr B⁻¹ + ln |B| + μᵀ K⁻¹ μ − T.
         """
-        kernel, root = self.time_kernel(), (0.5 * self.log_certainty).exp()
+        kernel, root = self.time_covariance(), (0.5 * self.log_certainty).exp()
         eye = torch.eye(self.frames).to(kernel)
         factor = cholesky(eye + root[..., :, None] * kernel[:, None] * root[..., None, :])
         diagonal = torch.linalg.solve_triangular(factor, eye, upper=False).square().sum(-2)
@@ -186,13 +238,11 @@ class DynamicalSystem(GaussianProcess):
         divergence = 0.5 * (diagonal.sum(-1) + log_det(factor) + distance - self.frames).sum(-1)
         return ((1 - diagonal).clamp_min(0) / root.square()).mT, divergence
 
-    def expectations(self) -> tuple[Expectations, Tensor]:
+    def _expectations(self) -> tuple[Expectations, Tensor]:
         variance, divergence = self.covariate_posterior()
-        psi0, psi1, psi2 = psi_statistics(
-            self.covariates, variance, self.locations, self.log_lengthscale.exp(), self.log_variance.exp()
-        )
+        psi0, psi1, psi2 = kernels.expected_kernel(self.kernel, self.covariates, variance, self.locations)
         whitener = self._whitener()
-        first, inner = self._with_bias(psi1 @ whitener.mT), whitener @ psi2.sum(1) @ whitener.mT
+        first, inner = self._with_bias(psi1 @ whitener.mT), whitener @ psi2 @ whitener.mT
         second = first.mT @ first  # right in the bias's row and column, which do not depend on the covariates
         second[:, :-1, :-1] = inner
         return Expectations(first, second, psi0 - inner.diagonal(dim1=-2, dim2=-1).sum(-1)), divergence
@@ -201,9 +251,8 @@ class DynamicalSystem(GaussianProcess):
         """The first covariate starts as time, and the others as the factor's principal components, smoothed."""
         centred, times = mean - mean.mean(1, keepdim=True), self.times(self.frames)
         components = torch.linalg.eigh(centred @ centred.mT).eigenvectors.flip(-1) * math.sqrt(self.frames)
-        blur = squared_exponential(times, times, torch.full_like(times[:, 0], 0.15))
-        start = torch.cat([times, 0.3 * blur @ components / blur.sum(-1, keepdim=True)], -1)[..., : self.latent_dim]
+        blur = (-0.5 * ((times - times.mT) / 0.15).square()).softmax(-1)
+        start = torch.cat([times, 0.3 * blur @ components], -1)[..., : self.latent_dim]
         self.covariates[..., : start.shape[-1]] = start
         along = torch.linspace(0, self.frames - 1, self.locations.shape[1]).round().long()
         self.locations.copy_(self.covariates[:, along])
-        self.log_time_kernel.copy_(times.new_tensor([1.0, 1.0, 1e-3, 0.1]).log())

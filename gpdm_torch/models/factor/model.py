@@ -1,5 +1,6 @@
 """The Bayesian factor model y_nti ~ N(w_nᵀ f_ti, 1/β), with a choice of priors (Korkinof & Demiris, section 2)."""
 
+import math
 from typing import Any
 
 import torch
@@ -7,15 +8,22 @@ from torch import Tensor
 
 from gpdm_torch.errors import GpdmError, one_of, positive_number, whole_number
 from gpdm_torch.models.factor.base import PanelModel
+from gpdm_torch.models.factor.covariates import search
 from gpdm_torch.models.factor.dictionary import Dictionary
+from gpdm_torch.models.factor.gp_priors import DynamicalSystem, GaussianProcess
 from gpdm_torch.models.factor.loadings import Loadings
+from gpdm_torch.models.factor.migration import with_kernel_modules
 from gpdm_torch.models.factor.panel import Evidence, Panel, intercept, principal_factors
 from gpdm_torch.models.factor.posteriors import Precisions
 from gpdm_torch.models.factor.priors import FactorPrior
+from gpdm_torch.models.factor.program import collapsed_loss
+from gpdm_torch.models.factor.svi import run_svi
+
+RANDOM_START = 0.01  # the size of random factors, whose noise would otherwise outlast the fit inside the gaps
 
 
 class FactorModel(PanelModel):
-    """Closed-form updates and Pyro's SVI raise the same bound, by moving the same parameters."""
+    """Every kind of `inference` raises the same bound, by moving the same parameters."""
 
     def __init__(
         self,
@@ -32,28 +40,54 @@ class FactorModel(PanelModel):
         kernel_iterations: int = 6,
         svi_iterations: int = 50,
         learning_rate: float = 0.003,
+        start: str = "principal",
     ) -> None:
         super().__init__(factors, frames, scaling, refine)
         for name, part, kind in (("prior", prior, FactorPrior), ("loadings", loadings, Loadings)):
             if not isinstance(part, kind):
                 raise GpdmError(f"{name} is {part!r}. Give it a _target_ that names a subclass of {kind.__name__}.")
         self.prior, self.loadings = prior, loadings
-        self.inference = one_of("inference", inference, ("closed_form", "svi"))
+        self.inference = one_of("inference", inference, ("hybrid", "closed_form", "svi"))
         self.steps, self.sweeps = whole_number("steps", steps), whole_number("sweeps", sweeps)
         self.solver_steps = whole_number("solver_steps", solver_steps)
         self.kernel_iterations = whole_number("kernel_iterations", kernel_iterations, 0)
         self.svi_iterations = whole_number("svi_iterations", svi_iterations)
         self.learning_rate = positive_number("learning_rate", learning_rate)
+        self.start_from = one_of("start", start, ("principal", "random"))
+
+    def idle_settings(self) -> dict[str, str]:
+        idle: dict[str, str] = {}
+        if self.inference != "svi":
+            idle |= dict.fromkeys(("svi_iterations", "learning_rate"), "only inference=svi uses it")
+        elif not self.refine:
+            idle |= dict.fromkeys(("sweeps", "kernel_iterations"), "inference=svi uses it only with refine=true")
+        if type(self.prior).tune is FactorPrior.tune:
+            idle["kernel_iterations"] = f"the prior {type(self.prior).__name__} has no kernel"
+        if self.inference == "hybrid" and not (isinstance(self.prior, GaussianProcess) and self.kernel_iterations):
+            idle["inference"] = "no kernel is tuned, so hybrid is the same as closed_form"
+        if isinstance(self.prior, DynamicalSystem) and not self._tunes:
+            idle["prior.searches"] = "kernel_iterations=0 keeps the covariates at their start"
+        return idle
+
+    def migrate(self, state: dict[str, Any], version: int) -> dict[str, Any]:
+        return with_kernel_modules(state, self.state_dict())
 
     def fit_step(self, step: int) -> dict[str, float]:
         if self.inference == "svi":
-            from gpdm_torch.models.factor.program import run_svi  # importing Pyro is slow
-
-            run_svi(self, self.svi_iterations, self.learning_rate)
+            count = self.svi_iterations
+            run_svi(self, range(step * count, (step + 1) * count), self.steps * count, self.learning_rate)
         else:
             self._ascend()
+        if isinstance(self.prior, DynamicalSystem) and self._tunes and step < self.prior.searches:
+            search(self)
         with torch.no_grad():
             return {"objective": float(self._loss()), "noise_std": self.noise_std}
+
+    def sweep(self) -> None:
+        """Each closed-form update once."""
+        self.update_factors()
+        self.update_factor_precisions()
+        self.update_loadings()
 
     @torch.no_grad()
     def update_factors(self) -> None:
@@ -78,7 +112,11 @@ class FactorModel(PanelModel):
     @torch.no_grad()
     def update_kernels(self) -> None:
         """The hyperparameters, the inducing inputs and q(X) (section 2.5.4)."""
-        if self.kernel_iterations:
+        if not self.kernel_iterations:
+            return
+        if self.inference == "hybrid" and isinstance(self.prior, GaussianProcess):
+            self.prior.tune(self.dictionary.mean.detach(), self.kernel_iterations, collapsed_loss)
+        else:
             self.prior.tune(self.dictionary.mean.detach(), self.kernel_iterations)
 
     def bound(self) -> Tensor:
@@ -105,6 +143,10 @@ class FactorModel(PanelModel):
     def summary(self) -> dict[str, Any]:
         return {**super().summary(), "noise_std": self.noise_std}
 
+    @property
+    def _tunes(self) -> bool:
+        return self.inference == "svi" or self.kernel_iterations > 0
+
     def _allocate(self) -> None:
         sequences, frames, channels = self.panel.values.shape
         self.loadings.setup(sequences, self.factors)
@@ -113,27 +155,27 @@ class FactorModel(PanelModel):
         self.noise = Precisions(count=self.panel.count, start=20.0)
 
     def _begin(self) -> None:
-        values = self.panel.bridged()
-        weights, atoms = principal_factors(values - intercept(values, self.factors), self.factors)
+        if self.start_from == "random":
+            weights = torch.randn_like(self.loadings.location) / math.sqrt(self.factors)
+            atoms = RANDOM_START * torch.randn_like(self.dictionary.mean)
+        else:
+            values = self.panel.bridged()
+            weights, atoms = principal_factors(values - intercept(values, self.factors), self.factors)
         self.loadings.initialise(weights)
         self.dictionary.mean.copy_(atoms)
         self.prior.initialise(atoms)
         if self.inference == "svi":  # gradients would take thousands of steps to find the variances' magnitudes
-            self._sweep()
+            self.sweep()
 
     def _pilot(self) -> None:
         self._begin()
         self._ascend()
 
     def _ascend(self) -> None:
-        for _ in range(self.sweeps):
-            self._sweep()
+        with torch.no_grad(), self.prior.held():
+            for _ in range(self.sweeps):
+                self.sweep()
         self.update_kernels()
-
-    def _sweep(self) -> None:
-        self.update_factors()
-        self.update_factor_precisions()
-        self.update_loadings()
 
     def _squared_error(self, evidence: Evidence) -> Tensor:
         """Σ ⟨(y − wᵀ f)²⟩ over the observed values (eq. 52–53)."""

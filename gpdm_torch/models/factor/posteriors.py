@@ -15,6 +15,13 @@ def parameter(*shape: int, value: float = 0.0) -> nn.Parameter:
     return nn.Parameter(torch.full(shape, value, dtype=torch.float64))
 
 
+def inverse_root(precision: Tensor) -> Tensor:
+    """The lower Cholesky factor of the inverse. Reversing the variables makes the inverse of a factor one."""
+    upper = cholesky(precision.flip(-2, -1)).flip(-2, -1)
+    eye = torch.eye(upper.shape[-1], dtype=upper.dtype, device=upper.device)
+    return torch.linalg.solve_triangular(upper.mT, eye, upper=False)
+
+
 class Covariances(nn.Module):
     """A batch of covariance matrices, each by its Cholesky factor: diag(scale) × a unit lower triangle."""
 
@@ -36,14 +43,18 @@ class Covariances(nn.Module):
 
     def invert(self, precision: Tensor) -> Tensor:
         """Become the inverses of `precision`, and return them."""
-        # Reversing the variables makes the inverse of the precision's factor a lower triangle.
-        upper = cholesky(precision.flip(-2, -1)).flip(-2, -1)
-        eye = torch.eye(upper.shape[-1], dtype=upper.dtype, device=upper.device)
-        root = torch.linalg.solve_triangular(upper.mT, eye, upper=False)
+        root = inverse_root(precision)
+        self._assign(root)
+        return root @ root.mT
+
+    def transform(self, matrix: Tensor) -> None:
+        """Become the covariances of `matrix` times the variables."""
+        self._assign(cholesky(matrix @ self.matrices() @ matrix.T))
+
+    def _assign(self, root: Tensor) -> None:
         scale = root.diagonal(dim1=-2, dim2=-1)
         self.log_scale.copy_(scale.log())
         self.shear.copy_((root / scale[..., None]).tril(-1))
-        return root @ root.mT
 
 
 class Precisions(nn.Module):

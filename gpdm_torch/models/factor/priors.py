@@ -5,6 +5,7 @@ frames, summed over the channels).
 """
 
 import math
+from contextlib import AbstractContextManager, nullcontext
 
 import torch
 from torch import Tensor, nn
@@ -22,6 +23,14 @@ class FactorPrior(nn.Module):
 
     def initialise(self, mean: Tensor) -> None:
         self.update(mean, mean.new_zeros(mean.shape[:2]))
+
+    def log_hyperprior(self) -> Tensor:
+        """Each factor's log-density of the priors that are registered with its kernels."""
+        return torch.zeros_like(self.precision.log_mean)
+
+    def held(self) -> AbstractContextManager[None]:
+        """A context in which nothing is tuned, so that what depends on the kernels is computed once."""
+        return nullcontext()
 
     def quadratic(self) -> tuple[Tensor, Tensor]:
         """h and P such that the bound holds −½ Σ_j (Σ_i μ_ijᵀ P_j μ_ij + h_jᵀ variance_j), once `follow` has run."""

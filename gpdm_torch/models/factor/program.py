@@ -3,26 +3,30 @@
 Both read the module's own parameters and never call `pyro.param`, so Pyro's global store stays empty.
 """
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pyro
 import pyro.distributions as dist
 import torch
-from pyro.infer import Trace_ELBO
+from pyro.infer import Trace_ELBO, TraceMeanField_ELBO
 from torch import Tensor
 
 from gpdm_torch.errors import GpdmError
 from gpdm_torch.gp.linalg import cholesky
 from gpdm_torch.models.factor.gp_priors import DynamicalSystem, GaussianProcess
 from gpdm_torch.models.factor.loadings import Ard, Loadings, SpikeAndSlab
-from gpdm_torch.models.factor.posteriors import VAGUE, Precisions
+from gpdm_torch.models.factor.parts import Parts
+from gpdm_torch.models.factor.posteriors import VAGUE, Precisions, inverse_root
 from gpdm_torch.models.factor.priors import Autoregressive, FactorPrior, Spherical
 
-if TYPE_CHECKING:
-    from gpdm_torch.models.factor.model import FactorModel
+DRAWS = 4  # of the covariates, for each gradient of the collapsed bound
 
 
-def model(module: "FactorModel") -> None:
+class NoProgramError(GpdmError):
+    """A user's own prior or loadings, which these programs do not describe."""
+
+
+def model(module: Parts) -> None:
     """The joint distribution. The factors of each group of channels are one site, channels × frames × factors."""
     panel = module.panel
     beta, gamma, eta = (
@@ -37,7 +41,7 @@ def model(module: "FactorModel") -> None:
         _sample(f"y_{group}", likelihood.mask(observed.bool()[..., None]), obs=panel.values[..., channels])
 
 
-def guide(module: "FactorModel") -> None:
+def guide(module: Parts) -> None:
     """q(β) Π q(γ_j) q(η_j) Π q(w_n) Π q(x_qj) Π q(u_ij) Π q(f_ti)."""
     for name, q in _precisions(module):
         _sample(name, dist.Gamma(q.shape, q.rate))
@@ -49,35 +53,33 @@ def guide(module: "FactorModel") -> None:
         _sample("w", dist.Normal(on * loadings.location, (0.5 * log_variance).exp()))
     elif isinstance(loadings, Ard):
         _sample("w", dist.MultivariateNormal(loadings.location, scale_tril=loadings.covariance.root()))
-    if isinstance(prior, DynamicalSystem):
-        inverse = torch.cholesky_inverse(cholesky(prior.time_kernel()))
-        precision = 0.5 * (inverse + inverse.mT)[:, None] + torch.diag_embed(prior.log_certainty.exp())
-        _sample("x", dist.MultivariateNormal(prior.covariates.mT, precision_matrix=precision))
+    else:
+        raise NoProgramError(f"{type(loadings).__name__} has no Pyro program. Use inference=closed_form.")
+    _guide_inputs(prior)
     if isinstance(prior, GaussianProcess):
         _sample("u", _Shared(prior.inducing_mean.permute(2, 0, 1), scale_tril=prior.inducing_covariance.root()))
     for group, ((channels, _), own) in enumerate(zip(module.panel.groups(), dictionary.covariances, strict=True)):
         _sample(f"f_{group}", _Shared(dictionary.mean[..., channels].permute(2, 1, 0), scale_tril=own.root()))
 
 
-def elbo(module: "FactorModel", particles: int = 1) -> Tensor:
+def elbo(module: Parts, particles: int = 1) -> Tensor:
     """Pyro's Monte Carlo estimate of the bound, which is differentiable."""
     return -Trace_ELBO(num_particles=particles).differentiable_loss(model, guide, module)
 
 
-def run_svi(module: "FactorModel", iterations: int, learning_rate: float) -> None:
-    """Adam on Pyro's estimate. Its moments are kept in the module's `scratch`, so a resumed fit is the same fit."""
-    optimiser = torch.optim.Adam(module.parameters(), learning_rate)
-    if "adam" in module.scratch:
-        optimiser.load_state_dict(module.scratch["adam"])
-    with torch.enable_grad():
-        for _ in range(iterations):
-            try:
-                (-elbo(module)).backward()
-            except (ValueError, torch.linalg.LinAlgError) as error:
-                raise GpdmError(f"SVI diverged ({type(error).__name__}). Lower learning_rate.") from error
-            optimiser.step()
-            optimiser.zero_grad()
-    module.scratch["adam"] = optimiser.state_dict()
+def collapsed_model(prior: GaussianProcess, scatter: Tensor) -> None:
+    """What has no closed-form update: the factors' means given a few draws of X, with u integrated out (eq. 55–57)."""
+    pyro.factor("f", prior.collapsed(prior.at(_prior_inputs(prior, DRAWS)), scatter).sum())
+
+
+def collapsed_guide(prior: GaussianProcess, scatter: Tensor) -> None:
+    """Π q(x_qj)."""
+    _guide_inputs(prior, DRAWS)
+
+
+def collapsed_loss(prior: GaussianProcess, scatter: Tensor) -> Tensor:
+    """Pyro's estimate of the sum of `prior.costs`, in which the covariates' divergence is exact."""
+    return TraceMeanField_ELBO().differentiable_loss(collapsed_model, collapsed_guide, prior, scatter)
 
 
 def _sample(name: str, distribution: Any, obs: Tensor | None = None) -> Tensor:
@@ -85,7 +87,7 @@ def _sample(name: str, distribution: Any, obs: Tensor | None = None) -> Tensor:
     return pyro.sample(name, distribution.to_event(), obs=obs)
 
 
-def _precisions(module: "FactorModel") -> list[tuple[str, Precisions]]:
+def _precisions(module: Parts) -> list[tuple[str, Precisions]]:
     return [("beta", module.noise), ("gamma", module.loadings.precision), ("eta", module.prior.precision)]
 
 
@@ -97,16 +99,33 @@ def _prior_loadings(loadings: Loadings, gamma: Tensor) -> Tensor:
     return weights
 
 
+def _prior_inputs(prior: GaussianProcess, draws: int = 1) -> Tensor:
+    """The kernel's inputs, time or covariates. The hyperparameters are points, which their priors weigh."""
+    pyro.factor("hyperparameters", prior.log_hyperprior().sum())
+    if not isinstance(prior, DynamicalSystem):
+        return prior.times(prior.frames)[None]
+    root = cholesky(prior.time_covariance())[:, None]
+    centre = root.new_zeros(draws, *prior.log_certainty.shape)
+    with pyro.poutine.scale(scale=1 / draws):
+        return _sample("x", dist.MultivariateNormal(centre, scale_tril=root, validate_args=False)).mT
+
+
+def _guide_inputs(prior: FactorPrior, draws: int = 1) -> None:
+    if isinstance(prior, DynamicalSystem):
+        inverse = torch.cholesky_inverse(cholesky(prior.time_covariance()))
+        root = inverse_root(inverse[:, None] + torch.diag_embed(prior.log_certainty.exp()))
+        centre = prior.covariates.mT.expand(draws, -1, -1, -1)
+        with pyro.poutine.scale(scale=1 / draws):
+            _sample("x", _Mirrored(centre, scale_tril=root, validate_args=False))
+
+
 def _prior_centre(prior: FactorPrior, eta: Tensor) -> Tensor:
     """The mean of the factors given the inducing variables, B u."""
     if not isinstance(prior, GaussianProcess):
         return eta.new_zeros(())
-    inputs = prior.times(prior.frames)
-    if isinstance(prior, DynamicalSystem):
-        root = cholesky(prior.time_kernel())[:, None]
-        inputs = _sample("x", dist.MultivariateNormal(torch.zeros_like(prior.covariates.mT), scale_tril=root)).mT
+    inputs = _prior_inputs(prior)
     inducing = _sample("u", dist.Normal(torch.zeros_like(prior.inducing_mean.permute(2, 0, 1)), 1.0))
-    features, leftover = prior.features(inputs)
+    features, _, leftover = prior.at(inputs)
     # The guide keeps p(φ | u, X), which cancels. Averaging ln N(f | φ, 1/η) over it leaves this term.
     pyro.factor("phi", -0.5 * prior.channels * (eta * leftover).sum())
     return features @ inducing.permute(1, 2, 0)
@@ -119,7 +138,7 @@ def _prior_factors(prior: FactorPrior, centre: Tensor, eta: Tensor) -> Any:
         return dist.TransformedDistribution(dist.Normal(centre, scale * eta.rsqrt()).to_event(2), [_Accumulate()])
     if isinstance(prior, GaussianProcess | Spherical):
         return dist.Normal(centre, eta.rsqrt())
-    raise GpdmError(f"{type(prior).__name__} has no Pyro program. Use inference=closed_form.")
+    raise NoProgramError(f"{type(prior).__name__} has no Pyro program. Use inference=closed_form.")
 
 
 class _Accumulate(torch.distributions.Transform):
@@ -144,3 +163,12 @@ class _Shared(dist.MultivariateNormal):
     def rsample(self, sample_shape: Any = ()) -> Tensor:
         noise = torch.randn(self._extended_shape(sample_shape), dtype=self.loc.dtype, device=self.loc.device)
         return self.loc + torch.einsum("bjk,...bk->...bj", self._unbroadcasted_scale_tril, noise)
+
+
+class _Mirrored(dist.MultivariateNormal):
+    """Draws along the first batch dimension come in opposite pairs, whose first-order noise cancels."""
+
+    def rsample(self, sample_shape: Any = ()) -> Tensor:
+        noise = torch.randn_like(self.loc[::2])
+        noise = torch.cat([noise, -noise])[: len(self.loc)]
+        return self.loc + torch.einsum("jqts,djqs->djqt", self._unbroadcasted_scale_tril, noise)

@@ -9,7 +9,7 @@ import gpdm_torch as gt
 from gpdm_torch.config import algo_config
 from gpdm_torch.data.sequences import as_corpus
 from gpdm_torch.models.checkpoint import save
-from gpdm_torch.models.factor.program import elbo
+from gpdm_torch.models.factor.program import collapsed_loss, elbo
 from gpdm_torch.models.registry import build_model
 from tests.models.factor.drawn import BAYESIAN, damage, draw, learned
 
@@ -110,9 +110,43 @@ def test_svi_under_lightning_raises_the_bound_and_leaves_pyros_store_empty():
     assert not pyro.get_param_store().keys()
 
 
-@pytest.mark.parametrize("inference", ["closed_form", "svi"])
+@pytest.mark.parametrize("inference", ["hybrid", "closed_form", "svi"])
 def test_a_resumed_fit_is_the_same_fit(inference, tmp_path):
     model = learned(small_data(), **SMALL | {"refine": True}, inference=inference, svi_iterations=2)
     save(model, tmp_path / "model.ckpt", resumable=True)
     resumed = gt.load(tmp_path / "model.ckpt")
     assert resumed.advance(0) == model.advance(0)
+
+
+@pytest.mark.parametrize(("inference", "sites"), [("hybrid", {"hyperparameters", "x", "f"}), ("closed_form", set())])
+def test_which_sites_pyro_fits(inference, sites, monkeypatch):
+    seen, apply = set(), pyro.primitives.apply_stack
+    monkeypatch.setattr(pyro.primitives, "apply_stack", lambda site: seen.add(site["name"]) or apply(site))
+    learned(small_data(), **SMALL, inference=inference)
+    assert seen == sites and not pyro.get_param_store().keys()
+
+
+def test_pyros_gradient_of_the_collapsed_bound_is_near_the_exact_one():
+    model = learned(draw(8, 12, 4, 2), **SMALL)
+    shake(model, 0.05)
+    prior, mean = model.prior, model.dictionary.mean.detach()
+    scatter, tuned = mean @ mean.mT, list(model.prior.tuned().values())
+    with torch.random.fork_rng():
+        torch.manual_seed(0)
+        estimate = sum(collapsed_loss(prior, scatter) for _ in range(40)) / 40
+    exact = prior.costs(scatter).sum()
+    for ours, theirs in zip(torch.autograd.grad(estimate, tuned), torch.autograd.grad(exact, tuned), strict=True):
+        assert (ours - theirs).norm() < 0.3 * theirs.norm()
+
+
+def test_pyro_fills_as_well_as_the_closed_form():
+    truths = draw(16, 20, 4, 2)
+    damaged, settings = damage(truths, 0.6), {"factors": 3, "refine": False, "steps": 2, "prior.searches": 0}
+
+    def error(**more):
+        fills = np.array([estimate.mean for estimate in learned(damaged, **settings, **more).reconstruct()])
+        return np.sqrt(np.mean((fills - truths)[np.isnan(damaged)] ** 2))
+
+    exact = error(inference="closed_form")
+    assert error(inference="hybrid") < 1.02 * exact
+    assert error(inference="svi") < 1.1 * exact < error(inference="svi", svi_iterations=1)

@@ -7,9 +7,11 @@ import pytest
 import torch
 
 import gpdm_torch as gt
+from gpdm_torch.config import algo_config
 from gpdm_torch.data.recording import Recording
 from gpdm_torch.evaluation.metrics import score
 from gpdm_torch.models.factor.nuclear import shrink
+from gpdm_torch.models.registry import build_model
 from tests.models.factor.drawn import damage, draw, learned
 
 TRUTHS = draw(sequences=45, frames=45, channels=8, noise=0.15)
@@ -116,8 +118,31 @@ def test_a_bad_sequence_is_named():
 
 
 @pytest.mark.parametrize(
-    "setting", [{"factors": 0}, {"frames": 1}, {"inference": "mcmc"}, {"refine": "no"}, {"prior": "gp"}]
+    "setting",
+    [{"factors": 0}, {"frames": 1}, {"inference": "mcmc"}, {"refine": "no"}, {"prior": "gp"}, {"start": "zero"}],
 )
 def test_a_bad_setting_is_named(setting):
     with pytest.raises(gt.GpdmError, match=next(iter(setting))):
         gt.fit(DAMAGED[:2], "multi_gpds", **setting)
+
+
+@pytest.mark.parametrize(
+    ("algo", "settings", "idle"),
+    [
+        ("multi_gpds", {}, {"svi_iterations", "learning_rate"}),
+        ("multi_gpds", {"inference": "svi"}, set()),
+        ("multi_gpds", {"inference": "svi", "refine": False}, {"sweeps", "kernel_iterations"}),
+        ("ar1", {"inference": "hybrid"}, {"svi_iterations", "learning_rate", "kernel_iterations", "inference"}),
+    ],
+)
+def test_settings_without_effect_are_named(algo, settings, idle):
+    assert build_model(algo_config(algo, settings)).idle_settings().keys() == idle
+
+
+def test_the_papers_preset_starts_at_random_and_still_learns():
+    model = learned(DAMAGED[:30], preset="paper", factors=5, steps=3)
+    assert (model.start_from, model.frames, model.sweeps, model.kernel_iterations) == ("random", 45, 5, 10)
+    assert scores(model.reconstruct(), slice(30))["scalar_rmse"] < 1.5 * 0.15
+    model.start(0)
+    assert scores(model.reconstruct(), slice(30))["scalar_rmse"] > 0.9 * np.std(TRUTHS)
+    assert algo_config("svt", {"preset": "paper"})["iterations"] == 1000
