@@ -9,11 +9,9 @@ from gpytorch.kernels import AdditiveKernel, Kernel, LinearKernel, ProductKernel
 from torch import Tensor
 
 from gpdm_torch.gp.kernels import gram
-from gpdm_torch.gp.likelihood import gaussian_nll, solve
-from gpdm_torch.gp.linalg import symmetric_times
-from gpdm_torch.gp.masks import Mask
 
-_LOG2_E = math.log2(math.e)
+LOG2_E = math.log2(math.e)
+LEAST_EXPONENT = -120.0  # of 2: subnormal numbers slow a factorisation
 
 
 @dataclass
@@ -28,9 +26,6 @@ class AnyKernel:
 
     def diagonal(self, points: Tensor) -> Tensor:
         return self.kernel(points, diag=True)
-
-    def nll(self, points: Tensor, targets: Tensor, mask: Mask | None) -> Tensor:
-        return gaussian_nll(self.matrix(points, points), self.noise, targets, mask)
 
 
 class RbfLinear:
@@ -54,17 +49,14 @@ class RbfLinear:
         _, slopes, scale = self.parts
         return scale + points.square() @ slopes
 
-    def nll(self, points: Tensor, targets: Tensor, mask: Mask | None) -> Tensor:
-        return _FusedNll.apply(points, targets, self.coefficients, self, mask)
-
 
 def _rbf(left: Tensor, right: Tensor, scale: Tensor) -> Tensor:
     """The RBF term on scaled points. Two more columns put its whole exponent into one matrix product."""
     left_norm = -0.5 * left.square().sum(-1, keepdim=True)
     right_norm = left_norm if right is left else -0.5 * right.square().sum(-1, keepdim=True)
-    wide_left = torch.cat([left, left_norm + scale.clamp_min(1e-300).log(), torch.ones_like(left_norm)], -1) * _LOG2_E
+    wide_left = torch.cat([left, left_norm + scale.clamp_min(1e-300).log(), torch.ones_like(left_norm)], -1) * LOG2_E
     wide_right = torch.cat([right, torch.ones_like(right_norm), right_norm], -1)
-    return (wide_left @ wide_right.mT).clamp_min_(-120).exp2_()  # subnormal numbers slow a factorisation
+    return (wide_left @ wide_right.mT).clamp_min_(LEAST_EXPONENT).exp2_()
 
 
 Covariance = AnyKernel | RbfLinear
@@ -100,49 +92,3 @@ def coefficient_map(kernel: Kernel, raws: list[Tensor], inputs: int) -> Tensor |
         else:
             return None
     return matrix.to(raws[-1].device) if (matrix.abs().sum(1) <= 1).all() else None
-
-
-class _FusedNll(torch.autograd.Function):
-    """`gaussian_nll` of an RbfLinear kernel, whose gradient needs no n × n matrix beyond those of the value."""
-
-    @staticmethod
-    def forward(
-        ctx: Any, points: Tensor, targets: Tensor, coefficients: Tensor, kernel: RbfLinear, mask: Mask | None
-    ) -> Tensor:
-        ctx.save_for_backward(points, targets, coefficients)
-        ctx.has_slopes, ctx.mask = kernel.has_slopes, mask
-        with torch.inference_mode():  # on small matrices, bookkeeping is much of each operation's cost
-            value, *ctx.gradients = _value_and_gradients(points, targets, kernel, mask)
-        return value.clone()
-
-    @staticmethod
-    def backward(ctx: Any, upstream: Tensor) -> tuple[Tensor | None, ...]:
-        if torch.is_grad_enabled():  # the gradient will be differentiated, so autograd must see how it is made
-            points, targets, coefficients = inputs = [x.view_as(x).requires_grad_() for x in ctx.saved_tensors]
-            kernel = RbfLinear(coefficients, ctx.has_slopes)
-            value = gaussian_nll(kernel.matrix(points, points), kernel.noise, targets, ctx.mask)
-            return *torch.autograd.grad(value, inputs, upstream, create_graph=True), None, None
-        by_points, by_targets, by_coefficients = ctx.gradients  # autograd sums them over the batch where needed
-        each = upstream[..., None, None]
-        return each * by_points, each * by_targets, each[..., 0] * by_coefficients, None, None
-
-
-def _value_and_gradients(points: Tensor, targets: Tensor, kernel: RbfLinear, mask: Mask | None) -> tuple[Tensor, ...]:
-    inverse_lengths, slopes, scale = kernel.parts
-    scaled = points * inverse_lengths
-    rbf = _rbf(scaled, scaled, scale)
-    add_product = torch.addmm if points.ndim == 2 else torch.baddbmm
-    covariance = add_product(rbf, points * slopes, points.mT) if kernel.has_slopes else rbf
-    solution = solve(covariance, kernel.noise, targets, mask)
-    twice = solution.twice_gradient()
-
-    by_noise = twice.diagonal(dim1=-2, dim2=-1).sum(-1, keepdim=True)
-    pulled = symmetric_times(twice, points) if kernel.has_slopes else torch.zeros_like(points)
-    weighted = twice.mul_(rbf)
-    totals = weighted.sum(-1, keepdim=True)
-    by_scaled = symmetric_times(weighted, scaled) - totals * scaled
-    # Without slopes the noise went into `rbf` itself, which saved a copy.
-    by_scale = (totals.sum(-2) - (0 if kernel.has_slopes else kernel.noise * by_noise)) / scale.clamp_min(1e-300)
-    twice_by_coefficients = [2 * (by_scaled * points).sum(-2), (pulled * points).sum(-2), by_scale, by_noise]
-    by_points = by_scaled * inverse_lengths + pulled * slopes
-    return solution.nll(targets), by_points, solution.weights, 0.5 * torch.cat(twice_by_coefficients, -1)

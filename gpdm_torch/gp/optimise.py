@@ -1,18 +1,23 @@
 """Minimisers that treat a failed factorisation as an infinite objective and step back from it.
 
 `torch.optim.LBFGS` ends in NaN there and SciPy's leaves the device. Neither library has SCG.
+Each waits for the device once an evaluation: whatever it must branch on is read together with the value.
 """
 
 import math
 from collections.abc import Callable, Iterable
-from typing import Any
+from contextlib import suppress
+from functools import partial
+from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor
 
+from gpdm_torch.gp.checks import Optimist
 from gpdm_torch.gp.linalg import NotPositiveDefiniteError
 
-ValueAndGradient = Callable[[Tensor], tuple[float, Tensor]]
+# From a point, and the scalars that are wanted of its gradient, to the gradient, the value and those scalars.
+Evaluate = Callable[[Tensor, Callable[[Tensor], list[Tensor]]], tuple[Tensor, list[float]]]
 
 
 def minimise(
@@ -34,18 +39,23 @@ def minimise(
         for tensor, part in zip(tensors, point.split(sizes), strict=True):
             tensor.copy_(part.view_as(tensor))
 
-    def evaluate(point: Tensor) -> tuple[float, Tensor]:
-        assign(point)
-        try:
-            with torch.enable_grad():
-                value = objective()
-                parts = torch.autograd.grad(value, tensors, materialize_grads=True)
-        except NotPositiveDefiniteError:
-            return math.inf, torch.zeros_like(point)
+    def differentiate(wanted: Callable[[Tensor], list[Tensor]]) -> tuple[Tensor, list[Tensor]]:
+        with torch.enable_grad():
+            value = objective()
+            parts = torch.autograd.grad(value, tensors, materialize_grads=True)
         gradient = torch.cat([part.reshape(-1) for part in parts])
-        number = float(value.detach() + 0 * gradient.sum())
-        return (number, gradient) if math.isfinite(number) else (math.inf, torch.zeros_like(point))
+        return gradient, [value.detach().reshape(()), gradient.sum(), *wanted(gradient)]
 
+    def evaluate(point: Tensor, wanted: Callable[[Tensor], list[Tensor]]) -> tuple[Tensor, list[float]]:
+        assign(point)
+        with suppress(NotPositiveDefiniteError):
+            gradient, (value, total, *scalars) = optimist(lambda: differentiate(wanted))
+            if math.isfinite(value + total):
+                return gradient, [value, *scalars]
+        flat = torch.zeros_like(point)
+        return flat, [math.inf, *map(float, wanted(flat))]
+
+    optimist = Optimist()
     start = torch.cat([tensor.detach().reshape(-1) for tensor in tensors])
     if method == "scg":
         point, value = scg(evaluate, start, iterations)
@@ -56,32 +66,52 @@ def minimise(
 
 
 def lbfgs(
-    evaluate: ValueAndGradient, point: Tensor, iterations: int, memory: dict[str, Any], history: int = 20
+    evaluate: Evaluate, point: Tensor, iterations: int, memory: dict[str, Any], history: int = 20
 ) -> tuple[Tensor, float]:
     """Limited-memory BFGS with a backtracking line search (Nocedal & Wright 2006, algorithm 7.5)."""
-    value, gradient = evaluate(point)
+    gradient, [value] = evaluate(point, lambda _: [])
     empty = point.new_zeros(0, len(point))
     moves, changes = memory.get("moves", empty).to(point), memory.get("changes", empty).to(point)
     for _ in range(iterations):
         direction = -_inverse_hessian_times(gradient, moves, changes)
-        slope = float(gradient @ direction)
-        if not slope < -1e-12 * max(1.0, abs(value)):
+        found = _line_search(evaluate, point, value, gradient, direction)
+        if found is None:
             break
-        step = 1.0
-        for _ in range(25):
-            new_value, new_gradient = evaluate(point + step * direction)
-            if new_value <= value + 1e-4 * step * slope:
-                break
-            step *= min(0.5, max(0.1, -0.5 * slope * step / (new_value - value - slope * step)))
-        else:
+        if found.value == math.inf:
             moves, changes = empty, empty
             break
-        move, change = step * direction, new_gradient - gradient
-        if move @ change > 1e-10 * move.norm() * change.norm():
-            moves, changes = torch.cat([moves, move[None]])[-history:], torch.cat([changes, change[None]])[-history:]
-        point, value, gradient = point + move, new_value, new_gradient
+        if found.curves_up:
+            moves = torch.cat([moves[1 - history :], found.move[None]])
+            changes = torch.cat([changes[1 - history :], (found.gradient - gradient)[None]])
+        point, value, gradient = point + found.move, found.value, found.gradient
     memory.update(moves=moves, changes=changes)
     return point, value
+
+
+class _Step(NamedTuple):
+    move: Tensor
+    value: float  # infinite if no step lowered the objective
+    gradient: Tensor
+    curves_up: bool
+
+
+def _line_search(evaluate: Evaluate, point: Tensor, value: float, gradient: Tensor, direction: Tensor) -> _Step | None:
+    """Backtrack to a sufficient decrease. None if the direction is too flat to follow."""
+
+    def wanted(new_gradient: Tensor) -> list[Tensor]:
+        change = new_gradient - gradient
+        return [gradient @ direction, direction @ change, direction @ direction, change @ change]
+
+    step, move = 1.0, direction
+    for _ in range(25):
+        new_gradient, (new_value, slope, curvature, length, change) = evaluate(point + move, wanted)
+        if not slope < -1e-12 * max(1.0, abs(value)):
+            return None
+        if new_value <= value + 1e-4 * step * slope:
+            return _Step(move, new_value, new_gradient, curvature > 1e-10 * math.sqrt(length * change))
+        step *= min(0.5, max(0.1, -0.5 * slope * step / (new_value - value - slope * step)))
+        move = step * direction
+    return _Step(move, math.inf, gradient, False)
 
 
 def _inverse_hessian_times(gradient: Tensor, moves: Tensor, changes: Tensor) -> Tensor:
@@ -89,36 +119,38 @@ def _inverse_hessian_times(gradient: Tensor, moves: Tensor, changes: Tensor) -> 
     if not len(moves):
         return gradient / gradient.norm().clamp_min(1.0)
     inner = moves @ changes.T
-    first = torch.linalg.solve_triangular(inner.triu(), (moves @ gradient)[:, None], upper=True)[:, 0]
+    first = torch.linalg.solve_triangular(inner, (moves @ gradient)[:, None], upper=True)[:, 0]
     scaled = (gradient - first @ changes) * inner[-1, -1] / changes[-1].square().sum()
     remainder = inner.diagonal() * first - changes @ scaled
-    return scaled + torch.linalg.solve_triangular(inner.triu().T, remainder[:, None], upper=False)[:, 0] @ moves
+    return scaled + torch.linalg.solve_triangular(inner.T, remainder[:, None], upper=False)[:, 0] @ moves
 
 
-def scg(evaluate: ValueAndGradient, point: Tensor, iterations: int) -> tuple[Tensor, float]:
+def scg(evaluate: Evaluate, point: Tensor, iterations: int) -> tuple[Tensor, float]:
     """Scaled conjugate gradients (Møller 1993), the optimiser of the GPDM papers."""
-    value, gradient = evaluate(point)
+
+    def probed(probe: Tensor, probe_gradient: Tensor) -> list[Tensor]:
+        return [gradient @ direction, direction @ direction, direction @ (probe_gradient - gradient) / probe]
+
+    gradient, [value] = evaluate(point, lambda _: [])
     direction, damping, moved = -gradient, 1.0, True
     slope = length = curvature = 0.0
     for _ in range(iterations):
         if moved:
-            if gradient @ direction >= 0:
-                direction = -gradient
-            slope, length = float(gradient @ direction), float(direction @ direction)
+            direction = direction.where(gradient @ direction < 0, -gradient)
+            probe = 1e-4 / (direction @ direction).sqrt().clamp_min(1e-8)
+            _, (_, slope, length, curvature) = evaluate(point + probe * direction, partial(probed, probe))
             if length < 1e-16:
                 break
-            probe = 1e-4 / math.sqrt(length)
-            curvature = float(direction @ (evaluate(point + probe * direction)[1] - gradient)) / probe
         damped = curvature + damping * length
         if damped <= 0:
             damped, damping = damping * length, damping - curvature / length
         step = -slope / damped
-        new_value, new_gradient = evaluate(point + step * direction)
+        new_gradient, [new_value] = evaluate(point + step * direction, lambda _: [])
         agreement = 2 * (new_value - value) / (step * slope)
         moved = agreement >= 0
         if moved:
             point, value = point + step * direction, new_value
-            direction = float((gradient - new_gradient) @ new_gradient) / slope * direction - new_gradient
+            direction = (gradient - new_gradient) @ new_gradient / slope * direction - new_gradient
             gradient = new_gradient
         if agreement < 0.25:
             damping = min(4 * damping, 1e100)

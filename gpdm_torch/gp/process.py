@@ -1,7 +1,7 @@
 """A Gaussian process shared by several channels, each of which may miss different frames."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import torch
@@ -9,9 +9,11 @@ from gpytorch.kernels import Kernel
 from torch import Tensor, nn
 
 from gpdm_torch.errors import GpdmError
+from gpdm_torch.gp.arrays import Values
 from gpdm_torch.gp.covariance import AnyKernel, Covariance, RbfLinear, coefficient_map
+from gpdm_torch.gp.fused import Regression, Term, total
 from gpdm_torch.gp.kernels import LOG_LIMIT, bounded_exp, gram
-from gpdm_torch.gp.likelihood import solve
+from gpdm_torch.gp.likelihood import gaussian_nll, solve
 from gpdm_torch.gp.linalg import cholesky
 from gpdm_torch.gp.masks import Mask
 from gpdm_torch.gp.priors import prior_nll, with_priors
@@ -50,6 +52,8 @@ class Posterior:
 class Process(nn.Module):
     """A zero-mean process with a GPyTorch kernel and white noise. Targets are zero where they are masked."""
 
+    exact = True
+    _has_slopes = False
     to_coefficients: Tensor | None
     used: Tensor
     powers: Tensor
@@ -87,7 +91,7 @@ class Process(nn.Module):
         """The kernel at its present hyperparameters."""
         if self.to_coefficients is None:
             return AnyKernel(self.kernel, self.noise)
-        logarithms = self._logarithms() if logarithms is None else logarithms
+        logarithms = _joined(self._logarithms()) if logarithms is None else logarithms
         return RbfLinear((self.to_coefficients @ logarithms).exp() * self.used, self._has_slopes)
 
     def start_at(self, inputs: Tensor) -> None:
@@ -95,10 +99,34 @@ class Process(nn.Module):
 
     def objective(self, inputs: Tensor, targets: Tensor, mask: Mask | None = None, weight: float = 1.0) -> Tensor:
         """weight · nll − Σ ln p(θ). A hyperparameter with no prior registered on the kernel has p(θ) ∝ 1/θ."""
-        logarithms = self._logarithms()
-        nll = self._nll(self.covariance(logarithms), inputs, targets, mask)
-        total = torch.add(self.powers @ logarithms, nll, alpha=weight)
-        return total + prior_nll(self.kernel) if self._with_priors else total
+        return total(self.term(_as_given, [inputs, targets], [], mask, weight))
+
+    def term(
+        self,
+        regression: Callable[..., Regression],
+        variables: Sequence[Tensor],
+        constants: Sequence[Tensor],
+        mask: Mask | None = None,
+        weight: float = 1.0,
+    ) -> Term:
+        """The objective of `regression(*variables, *constants)` with its penalty, as a term for `total`.
+
+        `regression` must work on tensors and on NumPy arrays. The first variable has a row for each frame.
+        """
+
+        def plain(*leaves: Tensor) -> Tensor:
+            inputs, targets, penalty, _ = regression(*leaves[: len(variables)], *constants)
+            logarithms = _joined(leaves[len(variables) :])
+            nll = self._nll(self.covariance(logarithms), inputs, targets, mask)
+            return weight * (nll + penalty) + self.powers @ logarithms
+
+        leaves, mapping = [*variables, *self._logarithms()], self.to_coefficients
+        fused = self.exact and not any(constant.requires_grad for constant in constants)
+        tables = (mapping, self.used, self.powers) if fused and mapping is not None else None
+        priors = prior_nll(self.kernel) if self._with_priors else 0.0
+        return Term(
+            plain, leaves, len(variables), regression, constants, mask, weight, tables, self._has_slopes, priors
+        )
 
     def nll(self, inputs: Tensor, targets: Tensor, mask: Mask | None = None) -> Tensor:
         """The negative log marginal likelihood of the observed targets, less its 2π term."""
@@ -133,18 +161,17 @@ class Process(nn.Module):
         return mean, variance
 
     def _nll(self, covariance: Covariance, inputs: Tensor, targets: Tensor, mask: Mask | None) -> Tensor:
-        return covariance.nll(inputs, targets, mask)
+        return gaussian_nll(covariance.matrix(inputs, inputs), covariance.noise, targets, mask)
 
     def _power(self, name: str) -> float:
         """Of a parameter in the default prior, where a length scale ℓ counts as the inverse width 1/ℓ²."""
         return 0.0 if name in self._with_priors else -2.0 if name.endswith("lengthscale") else 1.0
 
-    def _logarithms(self) -> Tensor:
-        logs = [
+    def _logarithms(self) -> list[Tensor]:
+        return [
             raw if rule is None else rule.transform(raw).log()
             for raw, rule in zip(self._raws, self._rules, strict=True)
         ]
-        return torch.cat([log.view(-1) for log in logs]).clamp(-LOG_LIMIT, LOG_LIMIT)
 
     def _condition(self, covariance: Covariance, inputs: Tensor, targets: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         identity = torch.eye(len(inputs), dtype=inputs.dtype, device=inputs.device)
@@ -154,3 +181,11 @@ class Process(nn.Module):
             torch.cholesky_solve(targets, factor),
             torch.linalg.solve_triangular(factor, identity, upper=False),
         )
+
+
+def _as_given(inputs: Values, targets: Values) -> Regression:
+    return Regression(inputs, targets, 0.0, lambda *gradients: gradients)
+
+
+def _joined(logarithms: Iterable[Tensor]) -> Tensor:
+    return torch.cat([part.view(-1) for part in logarithms]).clamp(-LOG_LIMIT, LOG_LIMIT)

@@ -13,6 +13,8 @@ from gpdm_torch.gp.process import Process
 class SparseProcess(Process):
     """K ≈ Φ Φᵀ + Λ, where Φ = K_xz L⁻ᵀ, L Lᵀ = K_zz, and the diagonal Λ restores each point's own variance."""
 
+    exact = False
+
     def __init__(self, kernel: Kernel, precision: float, inputs: int, count: int) -> None:
         super().__init__(kernel, precision, inputs)
         self.count = count

@@ -14,6 +14,8 @@ from gpdm_torch.gp.masks import Mask
 from gpdm_torch.gp.process import Process
 from gpdm_torch.gp.sparse import SparseProcess
 
+pytestmark = pytest.mark.usefixtures("both_libraries")
+
 KERNELS = {
     "rbf": lambda: rbf(1.3, 0.7),
     "linear": lambda: linear(0.4),
@@ -34,6 +36,11 @@ def problem(seed, missing, frames=14, batch=()):
     return inputs, torch.randn(frames, 5, dtype=torch.float64, requires_grad=True), observed
 
 
+def nll(process, *data):
+    """The objective less its prior."""
+    return process.objective(*data) - process.objective(*data, weight=0.0)
+
+
 def dense_covariance(process, inputs):
     return gram(process.kernel, inputs, inputs + 0) + process.noise * torch.eye(inputs.shape[-2], dtype=torch.float64)
 
@@ -52,7 +59,7 @@ def test_value_and_gradient_equal_autograd_on_the_dense_formula(name, seed, miss
     inputs, targets, observed = problem(seed, missing, batch=batch)
     process = Process(KERNELS[name](), 20.0, 3)
     assert isinstance(process.covariance(), AnyKernel if name in ("matern", "outer columns", "two rbfs") else RbfLinear)
-    fast = process.nll(inputs, targets * observed, Mask(observed))
+    fast = nll(process, inputs, targets * observed, Mask(observed))
     dense = dense_nll(dense_covariance(process, inputs), targets, observed)
     torch.testing.assert_close(fast, dense, rtol=1e-9, atol=1e-9)
     free, weights = [inputs, targets, *process.parameters()], torch.rand_like(fast)
@@ -64,7 +71,7 @@ def test_masks_stay_accurate_at_the_least_noise(scale):
     inputs, targets, observed = problem(0, 0.2, frames=60)
     process = Process(rbf(scale, 0.02), 1e6, 3)
     dense = dense_nll(dense_covariance(process, inputs), targets, observed)
-    torch.testing.assert_close(process.nll(inputs, targets * observed, Mask(observed)), dense, rtol=1e-5, atol=0)
+    torch.testing.assert_close(nll(process, inputs, targets * observed, Mask(observed)), dense, rtol=1e-5, atol=0)
 
 
 @torch.no_grad()
@@ -73,7 +80,7 @@ def test_conditioning_equals_the_joint_gaussian():
     process, targets = Process(KERNELS["sum"](), 20.0, 3), targets * observed
     covariance, training = dense_covariance(process, inputs), (inputs[:13], targets[:13], Mask(observed[:13]))
     conditional = Conditional(process.posteriors(*training), observed[13:])
-    quotient = dense_nll(covariance, targets, observed) - process.nll(*training)
+    quotient = dense_nll(covariance, targets, observed) - nll(process, *training)
     torch.testing.assert_close(conditional.nll(inputs[13:], targets[13:]), quotient)
 
     completed = conditional.complete(inputs[13:], targets[13:])
@@ -96,10 +103,10 @@ def test_pseudo_inputs_give_the_fitc_density_and_the_exact_one_when_they_are_eve
     cross = gram(sparse.kernel, inputs, sparse.pseudo_inputs)
     low_rank = cross @ torch.linalg.solve(gram(sparse.kernel, sparse.pseudo_inputs, sparse.pseudo_inputs), cross.T)
     fitc = low_rank + torch.diag((dense_covariance(exact, inputs) - low_rank).diagonal())
-    torch.testing.assert_close(sparse.nll(*data), dense_nll(fitc, targets, observed), rtol=1e-6, atol=0)
+    torch.testing.assert_close(nll(sparse, *data), dense_nll(fitc, targets, observed), rtol=1e-6, atol=0)
     if count == len(inputs):
         points = torch.randn(6, 3, dtype=torch.float64)
-        torch.testing.assert_close(sparse.nll(*data), exact.nll(*data), rtol=1e-6, atol=0)
+        torch.testing.assert_close(nll(sparse, *data), nll(exact, *data), rtol=1e-6, atol=0)
         torch.testing.assert_close(sparse.quadratic(*data), exact.quadratic(*data), rtol=1e-6, atol=0)
         torch.testing.assert_close(sparse.predict(*data, points), exact.predict(*data, points), rtol=1e-5, atol=1e-6)
 

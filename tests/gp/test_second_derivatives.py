@@ -6,12 +6,13 @@ from gpytorch import kernels
 from torch.autograd import gradcheck, gradgradcheck
 
 import gpdm_torch as gt
-from gpdm_torch.gp.covariance import RbfLinear
 from gpdm_torch.gp.kernels import gram
 from gpdm_torch.gp.likelihood import gaussian_nll
 from gpdm_torch.gp.masks import Mask
-from tests.gp.test_likelihood import problem
+from gpdm_torch.gp.process import Process
+from tests.gp.test_likelihood import KERNELS, problem
 
+pytestmark = pytest.mark.usefixtures("both_libraries")
 CASES = pytest.mark.parametrize(("missing", "batch"), [(0, ()), (0, (2,)), (0.2, ()), (0.5, (2,)), (0.9, ())])
 
 
@@ -33,16 +34,16 @@ def test_the_gaussian_density(missing, batch):
 
 
 @CASES
-@pytest.mark.parametrize("has_slopes", [False, True])
-def test_the_fused_density(missing, batch, has_slopes):
+@pytest.mark.parametrize("name", ["rbf", "blocks", "ard"])
+def test_the_fused_objective(missing, batch, name):
     points, targets, observed = problem(1, missing, frames=8, batch=batch)
-    coefficients, mask = (0.2 + torch.rand(8, dtype=torch.float64)).requires_grad_(), Mask(observed)
-    check_twice(lambda x, y, c: RbfLinear(c, has_slopes).nll(x, y * observed, mask), points, targets, coefficients)
+    process, mask = Process(KERNELS[name](), 3.0, 3), Mask(observed)
+    check_twice(lambda x, y, *_: process.objective(x, y * observed, mask, 2.0), points, targets, *process.parameters())
 
 
 def test_targets_that_are_the_inputs_count_once():
-    kernel = RbfLinear(torch.full((8,), 0.5, dtype=torch.float64), True)
-    check_twice(lambda x: kernel.nll(x, x, None), problem(2, 0)[0])
+    process = Process(KERNELS["sum"](), 3.0, 3)
+    check_twice(lambda x: process.objective(x, x), problem(2, 0)[0])
 
 
 @pytest.mark.parametrize("kind", [kernels.RBFKernel, kernels.MaternKernel])
@@ -63,3 +64,9 @@ def test_the_hessian_of_a_model(algo, missing):
     )
     torch.testing.assert_close((hessian * direction).sum((2, 3)), (ahead - behind) / 2e-5, rtol=1e-4, atol=1e-4)
     torch.testing.assert_close(torch.autograd.functional.hessian(model.objective, latents, vectorize=True), hessian)
+
+
+def test_the_density_in_its_targets_alone():
+    roots, targets, observed = problem(4, 0.2, frames=8)
+    signal, noise = (roots @ roots.T).detach(), torch.tensor(0.3, dtype=torch.float64)
+    check_twice(lambda y: gaussian_nll(signal, noise, y * observed, Mask(observed)), targets)
