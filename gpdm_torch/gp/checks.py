@@ -8,6 +8,7 @@ import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from contextvars import ContextVar
+from functools import partial
 from typing import TypeVar
 
 import torch
@@ -36,12 +37,16 @@ class Optimist:
         if self.hopeful:
             with suppress(torch.linalg.LinAlgError):  # from what a failed factorisation left behind
                 (result, scalars), alarms = _collecting(work, [])
-                numbers = torch.cat([part.detach().view(-1) for part in (*scalars, *alarms)]).tolist()
+                numbers = _read([*scalars, *alarms])
                 if math.isfinite(sum(numbers)) and not any(numbers[len(scalars) :]):
                     return result, numbers[: len(scalars)]
             self.hopeful = False
         result, scalars = work()
-        return result, torch.stack(list(scalars)).tolist()
+        return result, _read(scalars)
+
+
+def _read(tensors: Sequence[Tensor]) -> list[float]:
+    return torch.cat([tensor.detach().view(-1) for tensor in tensors]).tolist() if tensors else []
 
 
 def _collecting(work: Callable[[], Result], alarms: list[Tensor]) -> tuple[Result, list[Tensor]]:
@@ -50,3 +55,17 @@ def _collecting(work: Callable[[], Result], alarms: list[Tensor]) -> tuple[Resul
         return work(), alarms
     finally:
         _alarms.reset(token)
+
+
+def optimistically(work: Callable[[], Result], device: torch.device) -> Result:
+    """Run random work with one wait. A second run gets the same random numbers, so that it biases nothing."""
+    generators: list[tuple[Callable[[Tensor], None], Tensor]] = [(torch.set_rng_state, torch.get_rng_state())]
+    if device.type == "cuda":
+        generators.append((partial(torch.cuda.set_rng_state, device=device), torch.cuda.get_rng_state(device)))
+
+    def from_the_start() -> tuple[Result, list[Tensor]]:
+        for restore, state in generators:
+            restore(state)
+        return work(), []
+
+    return Optimist()(from_the_start)[0]

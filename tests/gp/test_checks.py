@@ -1,7 +1,7 @@
 import pytest
 import torch
 
-from gpdm_torch.gp.checks import Optimist
+from gpdm_torch.gp.checks import Optimist, optimistically
 from gpdm_torch.gp.linalg import NotPositiveDefiniteError, cholesky, inverse_of, log_det
 from gpdm_torch.gp.optimise import minimise
 
@@ -34,3 +34,10 @@ def test_a_minimiser_never_accepts_what_a_failed_factorisation_left(method):
     x = torch.ones((), dtype=torch.float64, requires_grad=True)
     value = minimise(lambda: 5 * x + 0 * cholesky(x * FINE)[0, 0], [x], 20, method)
     assert 0 < value == 5 * x.item() < 1
+
+
+def test_a_second_run_draws_the_same_random_numbers():
+    drawn = []
+    optimistically(lambda: (drawn.append(torch.rand(3)), cholesky(torch.ones_like(FINE))), FINE.device)
+    first, second = drawn
+    assert torch.equal(first, second)
