@@ -2,12 +2,11 @@
 
 import inspect
 import pkgutil
-from collections.abc import Container, Mapping
-from pathlib import Path
+from collections.abc import Container, Iterator, Mapping
+from pathlib import Path, PurePath
 from typing import Any
 
-from omegaconf import DictConfig, OmegaConf
-from omegaconf.errors import OmegaConfBaseException
+from omegaconf import DictConfig, ListConfig, OmegaConf
 
 from gpdm_torch.errors import GpdmError, one_of, unknown
 from gpdm_torch.files import PathLike
@@ -17,6 +16,7 @@ _PACKAGE = Path(__file__).parent
 CONFIG_DIR = _PACKAGE / "configs" if (_PACKAGE / "configs").is_dir() else _PACKAGE.parent / "configs"
 
 Config = dict[str, Any]
+_OBJECTS = {"allow_objects": True}
 
 
 def config_files(group: str, config_dir: PathLike | None = None) -> dict[str, Path]:
@@ -26,12 +26,17 @@ def config_files(group: str, config_dir: PathLike | None = None) -> dict[str, Pa
 
 
 def algo_config(name: str, overrides: Mapping[str, Any] | None = None, config_dir: PathLike | None = None) -> Config:
-    """An algorithm's settings as plain values. An override's key may be dotted."""
+    """An algorithm's settings. An override's key may be dotted, and its value a module, such as a kernel."""
     files = config_files("algo", config_dir)
-    root = OmegaConf.create({"algo": _with_defaults(one_of("algorithm", name, files), files)})
+    root = OmegaConf.create({"algo": _with_defaults(one_of("algorithm", name, files), files)}, flags=_OBJECTS)
     for key, value in (overrides or {}).items():
         _override(root.algo, key, value, name)
     return plain_algo(root.algo)
+
+
+def presets(name: str) -> list[Config]:
+    """The override that chooses each preset of an algorithm, or an empty one if it has none."""
+    return [{"preset": preset} for preset in _with_defaults(name, config_files("algo")).get("presets", ())] or [{}]
 
 
 def plain_algo(algo: DictConfig) -> Config:
@@ -40,6 +45,12 @@ def plain_algo(algo: DictConfig) -> Config:
         one_of("preset", algo.preset, map(str, algo.presets))
     config: Any = OmegaConf.to_container(algo, resolve=True)
     return {key: value for key, value in config.items() if key not in ("preset", "presets")}
+
+
+def leaves(config: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Each value that is no mapping, with its dotted key."""
+    for key, value in config.items():
+        yield from leaves(value, f"{prefix}{key}.") if isinstance(value, Mapping) else [(f"{prefix}{key}", value)]
 
 
 def call_target(config: Mapping[str, Any], *arguments: Any, skip: Container[str] = ("name",)) -> Any:
@@ -69,10 +80,18 @@ def _override(node: DictConfig, key: str, value: Any, owner: str) -> None:
         for inner_key, inner_value in value.items():
             _override(node[head], inner_key, inner_value, f"{owner}.{head}")
         return
-    try:
-        node[head] = value.tolist() if hasattr(value, "tolist") else value
-    except OmegaConfBaseException as error:
-        raise GpdmError(
-            f"The setting {head} must be a plain value, not a {type(value).__name__}. "
-            'Give an object by its class and arguments: {"_target_": "gpytorch.kernels.MaternKernel", "nu": 2.5}.'
-        ) from error
+    node[head] = _checked(head, value)
+
+
+def _checked(name: str, value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {key: _checked(f"{name}.{key}", item) for key, item in value.items()}
+    if isinstance(value, list | tuple | ListConfig):
+        return [_checked(name, item) for item in value]
+    if hasattr(value, "tolist"):
+        return value.tolist()
+    if isinstance(value, PurePath):
+        return str(value)
+    if value is None or isinstance(value, str | bytes | int | float) or hasattr(value, "named_modules"):
+        return value
+    raise GpdmError(f"The setting {name} must be a plain value or a kernel, not a {type(value).__name__}.")

@@ -12,11 +12,11 @@ from gpdm_torch.data.recording import Array
 from gpdm_torch.data.sequences import as_frames
 from gpdm_torch.errors import GpdmError, UnsupportedVerbError, unknown, whole_number
 from gpdm_torch.files import PathLike
-from gpdm_torch.models.checkpoint import save
 from gpdm_torch.models.context import running_on
 from gpdm_torch.models.estimate import Estimate, Moments
 from gpdm_torch.models.learner import Learner
 from gpdm_torch.models.registry import algorithms_that
+from gpdm_torch.models.storage import save
 
 VERBS = ("reconstruct", "impute", "forecast", "generate", "log_prob", "loss", "stream")
 

@@ -1,65 +1,45 @@
-"""Checkpoints: tensors and plain values that load with `weights_only=True`."""
+"""From a checkpoint back to its model."""
 
-import zipfile
-from dataclasses import asdict
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+import os
+from functools import partial
+from typing import Any
 
 import torch
 from torch import Tensor, nn
 
 from gpdm_torch.data.sequences import Corpus, Layout
-from gpdm_torch.errors import GpdmError
-from gpdm_torch.files import PathLike, atomic_path
+from gpdm_torch.files import PathLike
+from gpdm_torch.models.base import Model
 from gpdm_torch.models.context import available_device, running_on
+from gpdm_torch.models.foreign import locate_warily
 from gpdm_torch.models.learner import Learner
 from gpdm_torch.models.registry import build_model
+from gpdm_torch.models.storage import FORMAT_VERSION, copied_to, damaged, read, save
 
-if TYPE_CHECKING:
-    from gpdm_torch.models.base import Model
-
-FORMAT_VERSION = 2
+__all__ = ["FORMAT_VERSION", "available_device", "load", "restore", "save"]
 
 
-def save(model: Learner, path: PathLike, resumable: bool = False) -> None:
-    """Write the model with its training data. A resumable checkpoint also holds what the next step needs."""
-    if not model.config:
-        raise GpdmError("This model has no config to be rebuilt from. Create it with gt.fit.")
-    corpus = model.corpus
-    content = {
-        "format_version": FORMAT_VERSION,
-        "config": model.config,
-        "sequences": [torch.from_numpy(sequence) for sequence in corpus.sequences],
-        "controls": None if corpus.controls is None else [torch.from_numpy(u) for u in corpus.controls],
-        "layout": asdict(corpus.layout),
-        "names": corpus.names,
-        "labels": corpus.labels,
-        "state_dict": {key: v.cpu() if isinstance(v, Tensor) else v for key, v in model.state_dict().items()},
-        "history": model.history,
-        "converged": model.converged,
-        "scratch": model.scratch if resumable else {},
-    }
-    with atomic_path(path) as scratch, scratch.open("wb") as file:
-        torch.save(content, file)
+def load(path: PathLike, device: torch.device | str = "cpu", *, strict: bool = False) -> Model:
+    """The model in a checkpoint, on `device`, wherever it was trained.
 
-
-def load(path: PathLike, device: torch.device | str = "cpu") -> "Model":
-    """The model in a checkpoint, on `device`, wherever it was trained."""
-    content = _read(Path(path))
+    With `strict`, or GPDM_STRICT=1 in the environment, it imports no module but this package's and GPyTorch's.
+    """
+    content = read(path)
     device = available_device(device)
+    strict = strict or os.environ.get("GPDM_STRICT", "") not in ("", "0")
     try:
-        with torch.device("cpu"):
-            model = build_model(content["config"])
+        model: Model = build_model(content["config"], partial(locate_warily, strict=strict))
         sequences = [sequence.numpy() for sequence in content["sequences"]]
         controls = None if content["controls"] is None else [u.numpy() for u in content["controls"]]
         model.attach(
             Corpus(sequences, Layout(**content["layout"]), content["names"], content["labels"], controls), device
         )
-        model.history, model.converged, model.scratch = content["history"], content["converged"], content["scratch"]
+        model.history, model.converged = content["history"], content["converged"]
+        model.scratch = copied_to(device, content["scratch"])
         state, version = content["state_dict"], content["format_version"]
         restore(model, state if version == FORMAT_VERSION else _migrated(model, state, version))
-    except (KeyError, TypeError, AttributeError, RuntimeError) as error:
-        raise _damaged(path, f"{type(error).__name__}: {error}") from error
+    except (LookupError, TypeError, AttributeError, RuntimeError) as error:
+        raise damaged(path, f"{type(error).__name__}: {error}") from error
     return model
 
 
@@ -80,26 +60,3 @@ def _migrated(model: Learner, state: dict[str, Any], version: int) -> dict[str, 
             with running_on(model.device, 0):
                 state |= {prefix + key: value for key, value in part.migrate(own, version).items()}
     return state
-
-
-def _read(path: Path) -> dict[str, Any]:
-    if not path.is_file():
-        raise GpdmError(f"There is no checkpoint at {path}. A run leaves one named model.ckpt in its folder.")
-    try:
-        with zipfile.ZipFile(path) as archive:  # PyTorch itself does not verify the checksums
-            if archive.testzip() is not None:
-                raise zipfile.BadZipFile
-        content = torch.load(path, map_location="cpu", weights_only=True)
-        version = int(content["format_version"])
-    except Exception as error:  # the unpickler raises a dozen kinds
-        raise _damaged(path, type(error).__name__) from error
-    if version > FORMAT_VERSION:
-        raise GpdmError(
-            f"{path} has format version {version}, newer than this release reads ({FORMAT_VERSION}). "
-            "Upgrade gpdm-torch."
-        )
-    return dict(content)
-
-
-def _damaged(path: PathLike, reason: str) -> GpdmError:
-    return GpdmError(f"{path} is damaged or is not a gpdm_torch checkpoint ({reason}). Copy it again, or train anew.")

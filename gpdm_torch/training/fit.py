@@ -14,8 +14,11 @@ from gpdm_torch.files import PathLike
 from gpdm_torch.models.base import Model
 from gpdm_torch.models.checkpoint import load
 from gpdm_torch.models.context import available_device
+from gpdm_torch.models.describe import described, why_not_plain
 from gpdm_torch.models.registry import build_model
 from gpdm_torch.progress import show_progress
+from gpdm_torch.training.held_out import HeldOut, hold_out
+from gpdm_torch.training.settings import refuse_swallowed, warn_of_idle
 
 
 def fit(
@@ -24,6 +27,7 @@ def fit(
     seed: int = 0,
     *,
     controls: Any = None,
+    held_out: Any = False,
     progress: bool = False,
     device: torch.device | str = "cpu",
     trainer: Mapping[str, Any] | None = None,
@@ -33,10 +37,13 @@ def fit(
     """Learn a model from one sequence or a list of them, with NaN for missing values.
 
     Other keywords override the algorithm's config. `trainer` holds arguments for Lightning's `Trainer`, such as a
-    logger. Nothing is printed or written unless asked for. After Ctrl-C the model of the last whole step is returned.
+    logger. With `held_out`, each step logs `held_out_rmse`: give the sequences with true values in some of their gaps,
+    or True to keep some observed values from the model. Nothing is printed or written unless asked for. After Ctrl-C
+    the model of the last whole step is returned.
     """
     config = algo_config(algo, overrides, config_dir)
-    model = train(config, as_corpus(sequences, controls), seed, progress=progress, device=device, trainer=trainer)
+    corpus, truth = hold_out(as_corpus(sequences, controls), held_out, seed)
+    model = train(config, corpus, seed, held_out=truth, progress=progress, device=device, trainer=trainer)
     if not model.finished:
         warn(f"The fit stopped after {len(model.history)} of {model.steps} steps. The model holds the work so far.")
     return model
@@ -47,6 +54,7 @@ def train(
     corpus: Corpus,
     seed: int,
     *,
+    held_out: HeldOut | None = None,
     progress: bool = False,
     device: torch.device | str = "cpu",
     trainer: Mapping[str, Any] | None = None,
@@ -54,25 +62,34 @@ def train(
     checkpoint_seconds: float = 30.0,
 ) -> Model:
     """The path that `fit` and the command line share. The fit goes on from `resume`, and keeps that file current."""
-    device = available_device(device)
-    if resume is not None and resume.exists():
-        model = load(resume, device)
-    else:
-        with torch.device("cpu"):
-            model = build_model(config)
-        model.attach(corpus, device)
-        _warn_of_unseen(model)
+    device, options = available_device(device), dict(trainer or {})
+    resuming = resume is not None and resume.exists()
+    model = load(resume, device) if resume and resuming else _new_model(described(config), corpus, seed, device)
+
+    def start() -> None:
         with show_progress(progress):
             model.start(seed)
-    if not model.finished:
-        from gpdm_torch.training.loop import run_steps  # importing Lightning takes seconds
 
-        run_steps(model, seed, progress, trainer or {}, resume, checkpoint_seconds)
+    # Importing Lightning takes seconds, so a model without steps meets it only if there is something to watch it.
+    needs_lightning = not model.finished or (not resuming and bool(held_out or options.keys() - {"logger"}))
+    if needs_lightning:
+        from gpdm_torch.training.loop import Steps, run_steps
+
+        steps = Steps(model, seed, None if resuming else start, held_out)
+        run_steps(steps, progress, options, resume if model.steps else None, checkpoint_seconds)
+    elif not resuming:
+        start()
     return model
 
 
-def _warn_of_unseen(model: Model) -> None:
-    names = [model.corpus.layout.names[i] for i in np.flatnonzero(~model.seen)]
-    if names:
+def _new_model(config: Config, corpus: Corpus, seed: int, device: torch.device) -> Model:
+    refuse_swallowed(config)
+    model: Model = build_model(config, seed=seed)
+    model.attach(corpus, device)
+    warn_of_idle(model)
+    if reason := why_not_plain(config):
+        warn(reason)
+    if names := [model.corpus.layout.names[i] for i in np.flatnonzero(~model.seen)]:
         listed = ", ".join(map(repr, names[:6])) + (f" and {len(names) - 6} more" if len(names) > 6 else "")
         warn(f"These channels are never seen, so they stay NaN: {listed}.")
+    return model

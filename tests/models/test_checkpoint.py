@@ -1,5 +1,6 @@
 import subprocess
 import sys
+import zipfile
 
 import numpy as np
 import pytest
@@ -60,6 +61,41 @@ def test_a_damaged_file_is_named(path, damage):
 def test_foreign_content_is_refused(path, changes, message):
     rewrite(path, **changes)
     with pytest.raises(gt.GpdmError, match=message):
+        gt.load(path)
+
+
+def test_the_legacy_format_is_refused_even_with_a_zip_behind_it(path):
+    archive = path.read_bytes()
+    torch.save(torch.load(path, weights_only=True), path, _use_new_zipfile_serialization=False)
+    path.write_bytes(path.read_bytes() + archive)
+    with pytest.raises(gt.GpdmError, match="legacy format"):
+        gt.load(path)
+
+
+def nested(depth):
+    return [nested(depth - 1)] * 10 if depth else 0
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"sequences": [torch.zeros(1, 12).double().expand(10**6, 12)]}, "larger than its storage"),
+        ({"scratch": {"deep": [torch.empty(10**6, device="meta")]}}, "larger than its storage"),
+        ({"sequences": [torch.zeros(100, 12).double()] * 1000}, "far more than it holds"),
+        ({"config": {"name": nested(12)}}, "far more than it holds"),
+    ],
+    ids=["strides", "meta", "repeats", "nested lists"],
+)
+def test_a_small_file_cannot_describe_vast_data(path, changes, message):
+    rewrite(path, **changes)
+    with pytest.raises(gt.GpdmError, match=message):
+        gt.load(path)
+
+
+def test_a_compressed_archive_is_refused(path):
+    with zipfile.ZipFile(path, "a", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("archive/more", bytes(10**6))
+    with pytest.raises(gt.GpdmError, match="unpacks to more"):
         gt.load(path)
 
 
