@@ -19,6 +19,10 @@ hydra:
     dir: ${output}
     subdir: ${run_name:}
   output_subdir: null
+  hydra_logging: # each job reports for itself, except on a cluster, where the launcher lists them
+    root: {level: WARNING}
+    formatters: {simple: {format: "%(message)s"}}
+    loggers: {hydra_plugins.hydra_submitit_launcher: {level: INFO}}
   job:
     name: train
     chdir: false

@@ -47,6 +47,13 @@ def plain_algo(algo: DictConfig) -> Config:
     return {key: value for key, value in config.items() if key not in ("preset", "presets")}
 
 
+def deciding_trainer_settings(trainer: Mapping[str, Any]) -> list[tuple[str, Any]]:
+    """Those of a `trainer` config that can change a finished run's result, unlike a device or a time limit."""
+    given = {**(trainer.get("lightning") or {}), "held_out": trainer.get("held_out") or None}
+    deciding = ("held_out", "max_steps", "min_steps", "fast_dev_run", "callbacks", "val_check_interval")
+    return [(key, given[key]) for key in deciding if given.get(key) is not None]
+
+
 def leaves(config: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
     """Each value that is no mapping, with its dotted key."""
     for key, value in config.items():

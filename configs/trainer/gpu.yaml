@@ -1,2 +1,2 @@
 defaults: [cpu, _self_]
-device: cuda
+device: cuda # jobs that joblib runs at once share out the visible GPUs; cuda:1 names one

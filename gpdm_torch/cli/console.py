@@ -1,5 +1,6 @@
 """How commands report trouble: one line on standard error, and no traceback."""
 
+import io
 import sys
 import warnings
 from collections.abc import Iterator
@@ -12,6 +13,13 @@ from gpdm_torch.errors import GpdmError, GpdmWarning
 def printable(text: object) -> str:
     """Text from a file, with the control characters that a terminal would obey spelt out."""
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in str(text))
+
+
+def spell_out_unencodable() -> None:
+    """Windows encodes redirected output in a code page, which lacks most of the letters that a name may hold."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
 
 
 def complain(kind: str, message: object) -> None:
@@ -36,6 +44,7 @@ def plain_warnings() -> Iterator[None]:
 @contextmanager
 def plain_errors() -> Iterator[None]:
     """Exit with status 1 on bad input and 130 on Ctrl-C."""
+    spell_out_unencodable()
     try:
         with plain_warnings():
             yield

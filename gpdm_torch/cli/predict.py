@@ -10,6 +10,7 @@ from gpdm_torch.errors import GpdmError
 Checkpoint = Annotated[Path, typer.Argument(help="A model.ckpt.")]
 Output = Annotated[Path | None, typer.Option("--output", "-o", help="A .csv, .npy or .amc file to write.")]
 Controls = Annotated[Path | None, typer.Option(help="A CSV or NPY file of control inputs, a row for each frame.")]
+Device = Annotated[str, typer.Option(help="Where to compute, such as cuda or cuda:1.")]
 
 
 def generate(
@@ -21,12 +22,13 @@ def generate(
     start: Annotated[str | None, typer.Option(help="A GPDM's first latent state, as 0.1,0,-1.")] = None,
     style: Annotated[str | None, typer.Option(help="A stylistic model's label, index, or weights w.")] = None,
     controls: Controls = None,
+    device: Device = "cpu",
 ) -> None:
     """Generate new motion from a checkpoint."""
     from gpdm_torch.cli.motion import check_output, write_motion
     from gpdm_torch.models.checkpoint import load
 
-    model, output = load(checkpoint), output or Path("generated.csv")
+    model, output = load(checkpoint, device), output or Path("generated.csv")
     check_output(model, output, [checkpoint, controls])
     options = _options(controls, start=_numbers(start), style=_numbers(style))
     write_motion(model, model.generate(frames, samples, seed, **options), output)
@@ -40,6 +42,7 @@ def forecast(
     std: Annotated[Path | None, typer.Option(help="A .csv or .npy file for the standard deviations.")] = None,
     controls: Controls = None,
     stream: Annotated[bool, typer.Option("--stream", help="Frames in and predictions out, line by line.")] = False,
+    device: Device = "cpu",
 ) -> None:
     """Predict what follows a sequence, or follow frames on standard input."""
     from gpdm_torch.cli.motion import check_output, read_motion, write_motion
@@ -47,7 +50,9 @@ def forecast(
 
     if stream and (sequence or output or std or controls):
         raise GpdmError("--stream reads standard input and writes standard output. Leave out the files.")
-    model = load(checkpoint)
+    if stream and device != "cpu":
+        raise GpdmError("A stream computes on the CPU, where one frame is quickest. Leave out --device.")
+    model = load(checkpoint, device)
     if stream:
         from gpdm_torch.cli.stream import run_stream
 

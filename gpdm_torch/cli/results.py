@@ -13,7 +13,7 @@ from gpdm_torch.files import write_text
 
 
 def results(folder: Annotated[Path, typer.Argument(help="The output folder of a sweep.")]) -> None:
-    """Gather a sweep into results.csv and results.md: the mean and spread over seeds."""
+    """Gather a sweep into results.csv and results.md: the mean and spread over seeds, with the baselines."""
     from gpdm_torch.evaluation.sweep import gather
 
     rows = gather(folder)

@@ -11,40 +11,44 @@ import numpy as np
 import yaml
 
 from gpdm_torch.cli.console import complain, printable
-from gpdm_torch.config import Config
+from gpdm_torch.config import Config, deciding_trainer_settings
 from gpdm_torch.data.formats import write
 from gpdm_torch.data.missing import hide, like_own_gaps
 from gpdm_torch.data.recording import Recording
 from gpdm_torch.data.sequences import as_corpus
 from gpdm_torch.data.sets import load_data
-from gpdm_torch.errors import positive_number
+from gpdm_torch.errors import positive_number, true_or_false
 from gpdm_torch.evaluation.metrics import score
 from gpdm_torch.evaluation.tables import markdown
 from gpdm_torch.files import write_text
 from gpdm_torch.models.base import Model
 from gpdm_torch.models.estimate import Estimate
 from gpdm_torch.training.fit import fit, train
+from gpdm_torch.training.held_out import hold_out
 
 Scores = dict[str, float | None]
 _SHOWN = ("rmse", "mean_error", "nlp", "coverage_90")
 _MOST_FOR_NEAREST = 10_000  # frames; its cost is quadratic
 
 
-def run(config: Config, folder: Path, in_sweep: bool) -> None:
-    """`metrics.json` is written last, so it marks a finished run. `last.ckpt` marks one that can resume."""
+def run(config: Config, folder: Path, job: str | None) -> None:
+    """`metrics.json` is written last, so it marks a finished run. `last.ckpt` marks one that can resume.
+
+    A `job` of a sweep reports in one line, under that title.
+    """
     truths = load_data(config["data"])
     damaged = hide(truths, config["missing"], config["seed"])
     fingerprint = _fingerprint(config, damaged)
     stamp = folder / ".fingerprint"
     known = stamp.exists() and stamp.read_text() == fingerprint
-    if in_sweep and known and (folder / "metrics.json").exists():
-        print(f"{folder.name} is already finished.", flush=True)
+    if job and known and (folder / "metrics.json").exists():
+        print(f"{printable(job)} is already finished.", flush=True)
         return
     for stale in ["metrics.json"] if known else ["metrics.json", "last.ckpt", "held_out.ckpt"]:
         (folder / stale).unlink(missing_ok=True)
     write_text(stamp, fingerprint)
     write_text(folder / "config.yaml", yaml.safe_dump(config, sort_keys=False, allow_unicode=True))
-    if in_sweep:
+    if job:
         config["trainer"]["progress"] = False
 
     started = time.perf_counter()
@@ -52,7 +56,7 @@ def run(config: Config, folder: Path, in_sweep: bool) -> None:
     seconds = time.perf_counter() - started
     model.save(folder / "model.ckpt")
     _stop_if_unfinished(model, folder)
-    estimates = model.reconstruct()
+    estimates = _reconstruct(model, damaged)
     _write_completed(folder / "completed", damaged, estimates)
 
     tested, tested_estimates = damaged, estimates
@@ -61,7 +65,7 @@ def run(config: Config, folder: Path, in_sweep: bool) -> None:
         tested = like_own_gaps(truths, config["seed"])
         second = _fit(config, tested, folder / "held_out.ckpt", None)
         _stop_if_unfinished(second, folder)
-        tested_estimates = second.reconstruct()
+        tested_estimates = _reconstruct(second, tested)
     scores = {model.name: _score(truths, tested, tested_estimates)}
     if scores[model.name]["rmse"] is not None:
         baselines = [name for name in _baselines(tested) if name != model.name]
@@ -74,11 +78,16 @@ def run(config: Config, folder: Path, in_sweep: bool) -> None:
     write_text(folder / "metrics.json", json.dumps({**metrics, "held_out": held_out, "baselines": others}, indent=2))
     for spent in ("last.ckpt", "held_out.ckpt"):
         (folder / spent).unlink(missing_ok=True)
-    _report(folder, model, scores, seconds, held_out)
+    if job:
+        errors = ", ".join(f"{name} {s['rmse']:.4g}" for name, s in scores.items() if s["rmse"] is not None)
+        print(printable(f"{job}: {seconds:.1f} s" + (errors and f", rmse of {errors}")), flush=True)
+    else:
+        _report(folder, model, scores, seconds, held_out)
 
 
 def _fingerprint(config: Config, damaged: Sequence[Recording]) -> str:
-    digest = hashlib.sha256(json.dumps([config["algo"], config["seed"]], sort_keys=True).encode())
+    settings = [config["algo"], config["seed"], *deciding_trainer_settings(config["trainer"])]
+    digest = hashlib.sha256(json.dumps(settings, sort_keys=True).encode())
     for recording in damaged:
         digest.update(recording.values.astype(np.float32).tobytes())  # machines may differ in the last digits
     return digest.hexdigest()
@@ -88,16 +97,29 @@ def _fit(config: Config, recordings: Sequence[Recording], resume: Path, logger: 
     trainer = config["trainer"]
     if resume.exists():
         complain("note", f"resuming from {resume}")
+    hides = true_or_false("trainer.held_out", trainer.get("held_out", False))
+    corpus, held_out = hold_out(as_corpus(list(recordings)), hides, config["seed"])
+    own_folder = {"default_root_dir": resume.parent} if trainer["lightning"] else {}
     return train(
         config["algo"],
-        as_corpus(list(recordings)),
+        corpus,
         config["seed"],
+        held_out=held_out,
         progress=trainer["progress"],
         device=trainer["device"],
-        trainer={"logger": logger or False, **trainer["lightning"]},
+        trainer={"logger": logger or False, **own_folder, **trainer["lightning"]},
         resume=resume,
         checkpoint_seconds=positive_number("trainer.checkpoint_seconds", trainer["checkpoint_seconds"]),
     )
+
+
+def _reconstruct(model: Model, recordings: Sequence[Recording]) -> list[Estimate]:
+    """The filled recordings, in which the values that `trainer.held_out` kept from the model are as observed."""
+    return [
+        Estimate(np.where(gaps, e.mean, r.values), None if e.std is None else np.where(gaps, e.std, 0.0))
+        for r, e in zip(recordings, model.reconstruct(), strict=True)
+        for gaps in [np.isnan(r.values)]
+    ]
 
 
 def _stop_if_unfinished(model: Model, folder: Path) -> None:

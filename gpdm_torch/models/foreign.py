@@ -92,7 +92,8 @@ def _spec(module: str) -> ModuleSpec | None:
     except ValueError:  # a script that is running has none
         return None
     for part in inner:
-        folders = spec and spec.submodule_search_locations
+        if spec is None or (folders := spec.submodule_search_locations) is None:
+            return None
         # A namespace package's own list of folders would ask for its imported parent, or fall back on sys.path.
-        spec = PathFinder.find_spec(part, list(getattr(folders, "_path", folders))) if folders is not None else None
+        spec = PathFinder.find_spec(part, list(getattr(folders, "_path", folders)))
     return spec

@@ -6,6 +6,7 @@ import pytest
 import gpdm_torch as gt
 from gpdm_torch.data import walker
 from gpdm_torch.data.pose import cut, to_pose
+from tests.simulated_device import simulated_device
 from tests.zoo import quick_fit
 
 
@@ -27,6 +28,15 @@ def test_generate_writes_the_same_motion_in_each_format(command, checkpoint):
     pose = to_pose(motion)
     order = [pose.channels.index(name) for name in table.channels]
     np.testing.assert_allclose(pose.values[:-1, order], expected[:-1], atol=1e-4)
+
+
+def test_both_commands_compute_on_the_device(command, checkpoint, monkeypatch):
+    run, places = gt.Model._run, []
+    monkeypatch.setattr(gt.Model, "_run", lambda self, *a, **k: places.append(self.device) or run(self, *a, **k))
+    with simulated_device() as device:
+        assert command("generate", checkpoint, "--frames", 6, "--device", device)[0] == 0
+        assert command("forecast", checkpoint, "generated.csv", "--frames", 2, "--device", device)[0] == 0
+    assert places == [device, device]
 
 
 def test_samples_get_numbered_files(command, checkpoint):
@@ -53,6 +63,9 @@ def test_forecast_takes_a_raw_amc_at_a_higher_rate_and_goes_on_from_its_root(com
         (["generate", "--start", "1,2"], "1 × 3"),
         (["generate", "--style", "jog"], "Unknown option"),
         (["generate", "-o", "walk.mp4"], ".csv, .npy, .amc"),
+        (["generate", "--device", "abacus"], "not available"),
+        (["forecast", "past.csv", "--device", "abacus"], "not available"),
+        (["forecast", "--stream", "--device", "cuda"], "on the CPU"),
         (["forecast"], "nothing to continue"),
         (["forecast", "absent.csv"], "absent.csv"),
         (["forecast", "past.csv", "-o", "past.csv"], "overwritten"),

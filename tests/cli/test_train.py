@@ -1,4 +1,6 @@
+import argparse
 import json
+import os
 import signal
 import subprocess
 import sys
@@ -6,6 +8,7 @@ import time
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 import torch
 
@@ -53,6 +56,45 @@ def test_a_users_own_gaps_are_measured_on_held_out_values(command):
     assert np.isnan(gt.load(only_run() / "model.ckpt").corpus.sequences[0]).sum() == 16
 
 
+def test_a_run_stops_early_on_values_that_it_is_not_scored_on(command):
+    status, out, errors = command("train", *SMALL, "algo=gplvm", "algo.steps=40", "trainer=early_stopping")
+    assert status == 0 and "HYDRA" not in out + errors
+    last, best = (gt.load(only_run() / name) for name in ("model.ckpt", "logs/checkpoints/best.ckpt"))
+    assert len(best.history) + 3 == len(last.history) < 40
+    [truth], completed = walker.poses(frames=66, fps=30), gt.read(only_run() / "completed" / "walk_0.csv").values
+    held = np.isnan(last.corpus.sequences[0])
+    held[19:30] = False
+    assert held.any()
+    np.testing.assert_allclose(completed[held], truth.values[held], rtol=1e-6)
+
+
+def test_a_sweep_over_max_steps_keeps_its_runs_apart(command):
+    assert command("train", "-m", *SMALL, "algo=gplvm", "+trainer.lightning.max_steps=1,2")[0] == 0
+    assert sorted(len(gt.load(path).history) for path in Path("outputs").glob("*/model.ckpt")) == [1, 2]
+    assert "trainer.max_steps" in command("results", "outputs")[1]
+
+
+def test_hydra_starts_with_the_argparse_of_python_3_14(command, monkeypatch):
+    add_argument = argparse.ArgumentParser.add_argument
+
+    def checked(parser, *arguments, **settings):
+        action = add_argument(parser, *arguments, **settings)
+        parser._check_help(action)
+        return action
+
+    monkeypatch.setattr(argparse.ArgumentParser, "_check_help", lambda _, a: a.help and "%" in a.help, raising=False)
+    monkeypatch.setattr(argparse.ArgumentParser, "add_argument", checked)
+    status, out, _ = command("train", "--cfg", "job")
+    assert status == 0 and "latent_dim" in out
+
+
+def test_output_in_a_windows_code_page_spells_out_what_it_lacks(tmp_path):
+    (tmp_path / "α.csv").write_text("α_x,β_y\n1,2\n,3\n3,4\n", encoding="utf-8")
+    program = [sys.executable, "-c", "from gpdm_torch.cli.main import main; main()", "info", tmp_path / "α.csv"]
+    done = subprocess.run(program, env=os.environ | {"PYTHONIOENCODING": "cp1252"}, capture_output=True, check=True)
+    assert rb"\u03b1_x" in done.stdout
+
+
 def test_tensorboard_is_a_logger(command):
     assert command("train", *SMALL, "algo.steps=1", "logger=tensorboard")[0] == 0
     assert list((only_run() / "logs").glob("events.out.*"))
@@ -79,7 +121,8 @@ def test_bad_input_is_one_line(command, argument, message):
 
 def test_a_sweep_survives_a_failed_job_skips_finished_ones_and_makes_a_table(command):
     sweep = ["train", "-m", *SMALL, "algo=knn", "missing=scattered", "algo.k=1,0,3", "seed=0,1"]
-    status, _, errors = command(*sweep)
+    status, out, errors = command(*sweep)
+    assert len(out.splitlines()) == 4 and all("algo.k=" in line and "rmse of knn" in line for line in out.splitlines())
     assert status == 1 and "k must be" in errors and "Traceback" not in errors
     finished = {path: path.stat().st_mtime_ns for path in Path("outputs").glob("*/metrics.json")}
     assert len(finished) == 4
@@ -88,9 +131,11 @@ def test_a_sweep_survives_a_failed_job_skips_finished_ones_and_makes_a_table(com
 
     status, out, errors = command("results", "outputs")
     assert status == 0 and " ± " in out and errors.count("left out") == 2
-    table = np.genfromtxt("outputs/results.csv", delimiter=",", names=True)
+    table = pd.read_csv("outputs/results.csv")
     ones = [metrics(p.parent)["rmse"] for p in finished if gt.load(p.with_name("model.ckpt")).k == 1]
-    assert table["algok"].tolist() == [1, 3] and table["seeds"].tolist() == [2, 2]
+    assert table["algo"].tolist() == ["knn", "knn", "nearest (baseline)", "spline (baseline)"]
+    assert table["algo.k"][:2].tolist() == [1, 3] and table["seeds"].tolist() == [2] * 4
+    assert table["rmse"][2] == pytest.approx(table["rmse"][0])  # one neighbour is the nearest
     assert (table["rmse"][0], table["rmse_std"][0]) == pytest.approx((np.mean(ones), np.std(ones, ddof=1)))
 
 
