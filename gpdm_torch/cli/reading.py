@@ -25,6 +25,13 @@ def _options(
         float | None, Option(help="A number that stands for a missing value, such as -999.")
     ] = None,
     min_likelihood: Annotated[float | None, Option(help="Tracked points with a lower likelihood are missing.")] = None,
+    keep_zeros: Annotated[
+        bool, Option("--keep-zeros", help="Take points at (0, 0), (0, 0, 0) and (-1, -1) for real ones.")
+    ] = False,
+    only: Annotated[
+        list[str] | None, Option(metavar="PATTERN", help="Use only these markers or channels, as in 'L*,R*'.")
+    ] = None,
+    skip: Annotated[list[str] | None, Option(metavar="PATTERN", help="Leave these markers or channels alone.")] = None,
     fps: Annotated[float | None, Option(help="The frame rate of a file that does not say.")] = None,
     angles: Annotated[
         str | None, Option(metavar="PATTERN", help="Further channels in degrees, as in '*_angle'.")
@@ -33,7 +40,7 @@ def _options(
         Path | None, Option(metavar="ASF", help="The skeleton of AMC files, if it is not beside them.")
     ] = None,
     encoding: Annotated[str | None, Option(help="The code page of text that is not Unicode, such as cp1251.")] = None,
-    key: Annotated[str | None, Option(help="The array of an NPZ file that holds the frames.")] = None,
+    key: Annotated[str | None, Option(help="Which of a file's arrays, tables or videos to read.")] = None,
 ) -> None:
     """Only its signature is used."""
 

@@ -74,7 +74,13 @@ class Recording:
         """What the names of some channels share: `LASI` for `LASI_x`, `LASI_y` and `LASI_z`."""
         names = [str(self.channels[i]) for i in channels]
         shared = next((i for i, letters in enumerate(zip(*names, strict=False)) if len(set(letters)) > 1), None)
-        return names[0] if shared is None else re.sub(r"[ _.:-]$", "", names[0][:shared]) or names[0]
+        if shared is None:
+            return names[0]
+        ends = {re.sub(r" ?[(\[].*[)\]]$", "", name[shared + 1 :]) for name in names}  # without a unit
+        start, end = re.sub(r"[ _.:-]$", "", names[0][:shared]), ends.pop() if len(ends) == 1 else ""
+        if re.fullmatch(r"position|rotation", end, re.IGNORECASE) or not (start or re.search(r"[^\W\d_]", end)):
+            end = ""
+        return (start + end if start else end.lstrip(" _.:-")) or names[0]
 
     def select(self, kept: Sequence[int]) -> "Recording":
         """Some of the channels, no longer tied to a file."""
@@ -86,18 +92,25 @@ class Recording:
         def whole(channels: Sequence[int]) -> bool:
             return all(i in position for i in channels)
 
-        points = [i for i, point in enumerate(self.points) if whole(point)]
+        narrowed = self.with_points([i for i, point in enumerate(self.points) if whole(point)])
         return replace(
-            self,
+            narrowed,
             values=self.values[:, list(kept)],
             channels=[self.channels[i] for i in kept],
-            points=tuple(moved(self.points[i]) for i in points),
+            points=tuple(map(moved, narrowed.points)),
             angles=moved(self.angles),
             rotations=tuple(Rotation(moved(r.channels), r.order) for r in self.rotations if whole(r.channels)),
             passive=moved(self.passive),
-            likelihood=None if self.likelihood is None else self.likelihood[:, points],
-            labelled=None if self.labelled is None else self.labelled[:, points],
             source=None,
+        )
+
+    def with_points(self, kept: list[int]) -> "Recording":
+        """The same channels, of which only some of `points` still count as markers."""
+        return replace(
+            self,
+            points=tuple(self.points[i] for i in kept),
+            likelihood=None if self.likelihood is None else self.likelihood[:, kept],
+            labelled=None if self.labelled is None else self.labelled[:, kept],
         )
 
     def crop(self, frames: slice) -> "Recording":
@@ -114,7 +127,7 @@ class Recording:
     def with_values(self, values: ArrayLike) -> "Recording":
         """The same recording with other values, such as the filled ones."""
         new = np.array(values, dtype=np.float64)
-        if new.ndim == 3:
+        if new.ndim > 2:
             new = new.reshape(len(new), -1)
         if new.shape != self.values.shape:
             raise GpdmError(f"The new values have shape {new.shape}. Give the recording's, {self.values.shape}.")

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from fnmatch import fnmatchcase
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -10,15 +10,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gpdm_torch.data.formats.amc import compose_amc, find_skeleton, parse_amc
+from gpdm_torch.data.formats.applying import apply_options
 from gpdm_torch.data.formats.arrays import as_recording, compose_npy, compose_npz, parse_npy, parse_npz
 from gpdm_torch.data.formats.bvh import compose_bvh, parse_bvh
 from gpdm_torch.data.formats.c3d import compose_c3d, parse_c3d
 from gpdm_torch.data.formats.checking import check_read_back
-from gpdm_torch.data.formats.options import Options
-from gpdm_torch.data.formats.source import naming, read_bytes
-from gpdm_torch.data.formats.tables import compose_table, compose_trc, parse_table
+from gpdm_torch.data.formats.options import Options, Patterns
+from gpdm_torch.data.formats.source import Source, naming, read_bytes
+from gpdm_torch.data.formats.tables import compose_opensim, compose_table, compose_trc, parse_table
 from gpdm_torch.data.gaps import Mask
-from gpdm_torch.data.recording import Array, Recording
+from gpdm_torch.data.recording import Recording
 from gpdm_torch.data.sequences import as_frames
 from gpdm_torch.errors import GpdmError, positive_number, warn
 from gpdm_torch.files import PathLike, atomic_path
@@ -30,18 +31,21 @@ __all__ = ["read", "write"]
 class Format:
     parse: Callable[[bytes, Options], Recording]
     compose: Callable[[Recording], bytes]  # a new file, from nothing but the recording
+    takes: tuple[str, ...] = ("encoding",)  # of the options that only some formats have a use for
 
 
 FORMATS = {
-    "c3d": Format(lambda content, _: parse_c3d(content), compose_c3d),
-    "trc": Format(lambda content, options: parse_table(content, options, trc=True), compose_trc),
+    "c3d": Format(lambda content, _: parse_c3d(content), compose_c3d, ()),
+    "trc": Format(partial(parse_table, required="trc"), compose_trc),
     "bvh": Format(parse_bvh, compose_bvh),
-    "amc": Format(parse_amc, compose_amc),
-    "csv": Format(parse_table, lambda recording: compose_table(recording, ",")),
-    "tsv": Format(parse_table, lambda recording: compose_table(recording, "\t")),
-    "txt": Format(parse_table, lambda recording: compose_table(recording, "\t")),
-    "npy": Format(lambda content, _: parse_npy(content), compose_npy),
-    "npz": Format(parse_npz, compose_npz),
+    "amc": Format(parse_amc, compose_amc, ("encoding", "skeleton")),
+    "csv": Format(parse_table, partial(compose_table, delimiter=",")),
+    "tsv": Format(parse_table, partial(compose_table, delimiter="\t")),
+    "txt": Format(parse_table, partial(compose_table, delimiter="\t")),
+    "mot": Format(partial(parse_table, required="opensim"), compose_opensim),
+    "sto": Format(partial(parse_table, required="opensim"), compose_opensim),
+    "npy": Format(lambda content, _: parse_npy(content), compose_npy, ()),
+    "npz": Format(parse_npz, compose_npz, ("key",)),
 }
 
 
@@ -55,30 +59,30 @@ def read(
     skeleton: PathLike | None = None,
     encoding: str | None = None,
     key: str | None = None,
+    only: Patterns | None = None,
+    skip: Patterns | None = None,
+    keep_zeros: bool = False,
     format: str | None = None,
 ) -> Recording:
-    """A C3D, TRC, BVH, AMC, CSV, NPY or NPZ file, with NaN for whatever its format calls missing.
+    """A motion file in any format of docs/formats.md, with NaN for whatever is missing.
 
     `missing_value` is a number that also means missing, and so does a tracked point's likelihood under
-    `min_likelihood`. `fps` replaces the file's rate in the recording. `angles` is a pattern, such as `"*_angle"`, for
-    further channels in degrees. `skeleton` is an AMC file's ASF, `encoding` a text file's code page, `key` the array
-    of an NPZ file, and `format` stands in for the suffix.
+    `min_likelihood`. `keep_zeros` takes a point at (0, 0), (0, 0, 0) or (-1, -1) for a real one. `only` and `skip`
+    choose the signals by patterns such as `"L*"`, and `angles` further channels in degrees. `fps` replaces the file's
+    rate in the recording. `skeleton` is an AMC file's ASF, `encoding` a text file's code page, `key` one of a file's
+    several arrays, tables or videos, and `format` stands in for the suffix.
     """
     path = Path(path)
-    options = Options(missing_value, min_likelihood, fps, angles, skeleton, encoding, key)
+    options = Options(missing_value, min_likelihood, fps, angles, skeleton, encoding, key, only, skip, keep_zeros)
     with naming(path), np.errstate(all="ignore"):  # a damaged file holds any bits
         kind, content = format_of(path, format), read_bytes(path)
+        for name in ("skeleton", "encoding", "key"):
+            if getattr(options, name) is not None and name not in FORMATS[kind].takes:
+                warn(f"--{name} changes nothing in a .{kind} file.")
         if kind == "amc" and skeleton is None:
             options = replace(options, skeleton=find_skeleton(path))
         found = FORMATS[kind].parse(content, options)
-        if min_likelihood and found.likelihood is not None:
-            for point, low in zip(found.points, min_likelihood > found.likelihood.T, strict=True):
-                found.values[np.ix_(low, point)] = np.nan
-        if missing_value is not None:
-            _hide(found, missing_value)
-        recording = replace(found, name=path.stem, fps=float(fps) if fps else found.fps, source=None)
-        if angles:
-            recording = replace(recording, angles=tuple(sorted({*found.angles, *_matching(found, angles)})))
+        recording = replace(apply_options(found, options), name=path.stem, source=None)
     source = replace(found.source, original=recording, suffix=kind, options=options)
     return replace(recording, values=recording.values.copy(), source=source)
 
@@ -95,16 +99,12 @@ def write(recording: Any, path: PathLike, *, format: str | None = None, marked: 
         kind, recording = format_of(path, format), _checked(recording, path.stem)
         source, marks = recording.source, _marks(marked, recording)
         if source and source.suffix == kind and source.fits(recording):
-            changed = source.changed(recording.values)
-            if (changed & source.original.locked).any():
-                raise GpdmError("Some changed values are a person's labels. Keep those, or write CSV or NPZ.")
-            content = source.rewrite(recording.values, changed, marks)
+            recording = _without_labels(recording, source)
+            content = source.rewrite(recording.values, source.changed(recording.values), marks)
             if path.exists():
                 check_read_back(recording, lambda: FORMATS[kind].parse(content, source.options))
         else:
             content = FORMATS[kind].compose(recording)
-            if source and source.suffix == kind == "c3d":
-                warn("The frames or markers are not those that were read, so analog data and events are left out.")
     with atomic_path(path) as scratch:
         scratch.write_bytes(content)
 
@@ -117,20 +117,12 @@ def format_of(path: Path, format: str | None = None) -> str:
     return kind
 
 
-def _hide(recording: Recording, sentinel: float) -> None:
-    values: Array = recording.values
-    hidden = (values == sentinel) | (values == float(np.float32(sentinel)))
-    if sentinel == 0:  # one coordinate may well be zero
-        for group in (*recording.points, *(rotation.channels for rotation in recording.rotations)):
-            hidden[:, group] = hidden[:, group].all(axis=1, keepdims=True)
-    values[hidden] = np.nan
-
-
-def _matching(recording: Recording, pattern: str) -> list[int]:
-    found = [i for i, name in enumerate(recording.channels) if fnmatchcase(name.lower(), str(pattern).lower())]
-    if not found:
-        raise GpdmError(f"No channel matches the angles {pattern!r}. The first is {recording.channels[0]!r}.")
-    return found
+def _without_labels(recording: Recording, source: Source) -> Recording:
+    """A point that a person marked as hidden stays so, and one that they placed must not have moved."""
+    locked, original = source.original.locked, source.original.values
+    if (locked & ~np.isnan(original) & source.changed(recording.values)).any():
+        raise GpdmError("Some changed values are a person's labels. Keep those, or write CSV or NPZ.")
+    return replace(recording, values=np.where(locked, original, recording.values))
 
 
 def _marks(marked: ArrayLike | None, recording: Recording) -> Mask | None:

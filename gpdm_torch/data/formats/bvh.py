@@ -67,7 +67,7 @@ def parse_bvh(content: bytes, options: Options) -> Recording:
     fps = rate_of(period, min(precision, period / 500)) if period else None
     angles = tuple(i for i, name in enumerate(channels) if name.endswith("rotation"))
     recording = Recording(values, channels, fps, angles=angles, rotations=tuple(rotations))
-    return sourced(recording, "BVH", _Motion(text, rows, "".join(text.lines[used[top] : used[motion]])))
+    return sourced(recording, "BVH", _Motion(text, rows, "".join(text.lines[used[top] : used[motion]])), literal=True)
 
 
 def _joints(text: Text, rows: list[int]) -> list[tuple[str, list[str]]]:

@@ -26,6 +26,7 @@ def _compare(written: Recording, found: Recording) -> None:
     if found.values.shape != written.values.shape:
         raise GpdmError(f"It has the shape {found.values.shape}, not {written.values.shape}.")
     expected = ~np.isnan(written.values)
+    expected[:, sorted(set(written.passive).difference(*written.points))] = False  # a likelihood may carry a mark
     for point in written.points:  # a format may drop the rest of a point that lacks a coordinate
         expected[:, point] = expected[:, point].all(axis=1, keepdims=True)
     wrong = expected & ~np.isclose(found.values, written.values, rtol=_PRECISION, atol=1e-7)

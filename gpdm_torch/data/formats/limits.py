@@ -38,7 +38,8 @@ def frame_offsets(numbers: NDArray[np.float64], rows: Sequence[int]) -> NDArray[
     if wrong.any():
         raise GpdmError(
             f"Line {rows[int(wrong.argmax())] + 1} has the frame number {numbers[wrong.argmax()]:.15g}. "
-            "Frame numbers are whole and rise: correct it, or give each trial its own file."
+            "Frame numbers are whole and rise: correct it, give each trial its own file, or name each row's animal "
+            "in a column called track."
         )
     if numbers[-1] - numbers[0] > MAX_FRAMES_PER_ROW * max(len(rows), 100):
         jumps = np.diff(numbers)

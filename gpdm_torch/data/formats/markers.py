@@ -31,8 +31,7 @@ def is_ghost(name: str) -> bool:
 def marker_recording(
     positions: Array, names: Sequence[str], fps: float | None, units: str, first_frame: int
 ) -> Recording:
-    """From frames × markers × 3. A marker at exactly (0, 0, 0) is missing, and one without a name is passive."""
-    positions = np.where((positions == 0).all(axis=2, keepdims=True), np.nan, positions)
+    """From frames × markers × 3. A marker without a name is passive."""
     names = [name or f"unnamed_{i + 1}" for i, name in enumerate(names)]
     points = tuple((i, i + 1, i + 2) for i in range(0, 3 * len(names), 3))
     ghosts = [i for name, point in zip(names, points, strict=True) if is_ghost(name) for i in point]

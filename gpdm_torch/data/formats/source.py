@@ -1,6 +1,6 @@
 """What ties a recording to its file, so that writing changes only the values that changed."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -23,7 +23,12 @@ class Edit:
     values: Array
     changed: Mask
     marked: Mask  # those of the changed values that the file is to show as estimates, where it can
-    likelihood: float = _FILLED_LIKELIHOOD  # of the marked points
+    cutoff: float = 0  # the least likelihood at which a point was read
+
+    @property
+    def likelihood(self) -> float:
+        """An estimate's: just enough to count as present, so that a stricter cutoff tells it from a tracked point."""
+        return min(round(max(self.cutoff, _FILLED_LIKELIHOOD) + 1e-6, 9), 1)
 
 
 Writer = Callable[[Edit], bytes]  # of the whole file
@@ -34,14 +39,14 @@ class Source:
     format: str  # for people, such as "Vicon Nexus CSV"
     original: Recording  # as it was read
     writer: Writer
+    zeros: Sequence[tuple[int, ...]] = ()  # channels that the format marks as missing by making them all zero
+    literal: bool = False  # no number in the file stands for a gap
     suffix: str = ""
     options: Options = field(default_factory=Options)
 
     def rewrite(self, values: Array, changed: Mask, marked: Mask | None = None) -> bytes:
-        # Just enough to count as present, so that a stricter cutoff still tells an estimate from a tracked point.
-        likelihood = min(round(max(self.options.min_likelihood or 0, _FILLED_LIKELIHOOD) + 1e-6, 9), 1)
-        filled = changed & np.isnan(self.original.values)
-        return self.writer(Edit(values, changed, changed if marked is None else changed & marked | filled, likelihood))
+        marked = changed if marked is None else changed & (marked | np.isnan(self.original.values))
+        return self.writer(Edit(values, changed, marked, self.options.min_likelihood or 0))
 
     def fits(self, recording: Recording) -> bool:
         """Whether only the values differ from the file's."""
@@ -54,8 +59,10 @@ class Source:
         return (values != self.original.values) & ~(np.isnan(values) & np.isnan(self.original.values))
 
 
-def sourced(recording: Recording, format: str, writer: Writer) -> Recording:
-    return replace(recording, source=Source(format, recording, writer))
+def sourced(
+    recording: Recording, format: str, writer: Writer, zeros: Sequence[tuple[int, ...]] = (), literal: bool = False
+) -> Recording:
+    return replace(recording, source=Source(format, recording, writer, zeros, literal))
 
 
 @contextmanager

@@ -110,7 +110,59 @@ Frame,Time,label,knee,hip
 4,0.06,run,4.5,1003.25
 5,0.08,run,5.5,
 """
+QUALISYS = """\
+NO_OF_FRAMES\t4
+NO_OF_CAMERAS\t8
+NO_OF_MARKERS\t2
+FREQUENCY\t120
+DESCRIPTION\t--
+TIME_STAMP\t2024-03-01, 09:30:00\t512.25
+DATA_INCLUDED\t3D
+MARKER_NAMES\tKnee\tHip
+Frame\tTime\tKnee X\tKnee Y\tKnee Z\tHip X\tHip Y\tHip Z
+7\t0.05000\t1.500\t2.500\t3.500\t4.500\t5.500\t6.500
+8\t0.05833\tNULL\tNULL\tNULL\t4.600\t5.600\t6.600
+9\t0.06667\t1.700\t2.700\t3.700\t0.000\t0.000\t0.000
+10\t0.07500\t1.800\t2.800\t3.800\t4.800\t5.800\t6.800
+"""
+MOT = """\
+Coordinates
+version=1
+nRows=5
+nColumns=4
+inDegrees=yes
+
+Angles are in degrees.
+endheader
+time\tpelvis_tx\tpelvis_rotation\tlumbar
+0.50\t0.10\t172.0\t1.5
+0.52\t0.11\t176.0\t2.5
+0.54\t0.12\tnan\t3.5
+0.58\t0.14\t-172.0\t5.5
+0.60\t0.15\t-168.0\t6.5
+"""
+LONG = """\
+time,landmark,x,y,visibility
+0.00,hip,1.5,2.5,0.9
+0.00,knee,3.5,4.5,0.8
+0.02,knee,3.6,4.6,0.8
+0.04,hip,1.7,2.7,0.9
+0.04,knee,,,
+0.06,hip,1.8,2.8,0.9
+"""
+SLEAP = """\
+track,frame_idx,instance.score,nose.score,nose.x,nose.y,tail.score,tail.x,tail.y
+male,4,0.9,0.8,10.5,20.5,0.7,11.5,21.5
+female,4,0.9,0.8,50.5,60.5,0.7,51.5,61.5
+female,5,,,50.6,60.6,,51.6,61.6
+male,6,0.9,0.8,10.7,20.7,,,
+female,6,0.9,0.8,50.7,60.7,0.7,51.7,61.7
+"""
 TEXTS = {
+    "qualisys.tsv": QUALISYS,
+    "angles.mot": MOT,
+    "long.csv": LONG,
+    "sleap.csv": SLEAP,
     "motive.csv": MOTIVE,
     "vicon.csv": VICON,
     "deeplabcut.csv": DEEPLABCUT,

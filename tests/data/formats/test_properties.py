@@ -149,12 +149,18 @@ def test_damage_gives_a_clear_error_or_a_file_that_can_be_written(tmp_path, name
     assert refused > 10
 
 
-@pytest.mark.parametrize("name", ["motive.csv", "markers.trc", "motion.bvh", "a.npy", "a.npz"])
-def test_a_file_that_counts_its_frames_is_refused_wherever_it_is_cut(tmp_path, name):
+@pytest.mark.parametrize("name", ["motive.csv", "markers.trc", "qualisys.tsv", "motion.bvh", "a.npy", "a.npz"])
+def test_a_file_that_counts_its_frames_is_refused_if_cut_unless_between_rows(tmp_path, name):
     content = sample(name, tmp_path)
-    for end in range(0, len(content) - 6, 3):  # but inside its last number
-        with pytest.raises(gt.GpdmError):
-            gt.read(saved(tmp_path, name, content[:end]))
+    whole = gt.read(saved(tmp_path, name, content))
+    for end in range(0, len(content) - 6, 3 if "np" in name else 1):  # but inside its last number
+        try:
+            with warnings.catch_warnings(record=True, action="always") as caught:
+                cut = gt.read(saved(tmp_path, name, content[:end]))
+        except gt.GpdmError:
+            continue
+        assert any("counts 4 frames" in str(warning.message) for warning in caught), content[:end]
+        assert_array_equal(cut.values, whole.values[: len(cut.values)])
 
 
 def npy_header(shape, kind="<f8"):

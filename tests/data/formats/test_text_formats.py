@@ -9,7 +9,10 @@ import gpdm_torch as gt
 from gpdm_torch.data import walker
 from gpdm_torch.data.formats.amc import read_amc
 from gpdm_torch.data.formats.asf import parse_asf, read_asf
+from tests.data.formats.opensim_rules import open_storage, open_trc
 from tests.data.formats.samples import AMC, BVH, DEEPLABCUT, MOTIVE, TABLE, TEXTS, TRC, VICON, saved
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*(taken for gaps|changes nothing)")
 
 
 def filled_text(path, **options):
@@ -50,9 +53,12 @@ def test_a_file_as_people_save_it_reads_like_the_clean_one(tmp_path, name, way):
     for fact in ("fps", "first_frame", "points", "angles", "rotations", "passive"):
         assert getattr(other, fact) == getattr(clean, fact)
     gt.write(other, path)
-    assert path.read_bytes() == content
-    gt.write(other.with_values(np.nan_to_num(other.values, nan=7.5)), path)
-    assert_array_equal(gt.read(path).values, np.nan_to_num(clean.values, nan=7.5))
+    opens = {".trc": open_trc, ".mot": open_storage}.get(path.suffix)
+    assert opens(path) if opens else path.read_bytes() == content
+    filled = np.where(np.isin(np.arange(len(clean.channels)), clean.signals), np.nan_to_num(clean.values, nan=7.5), nan)
+    gt.write(other.with_values(np.where(np.isnan(filled), other.values, filled)), path)
+    assert_array_equal(gt.read(path).values[:, clean.signals], filled[:, clean.signals])
+    assert not opens or opens(path)
 
 
 def test_skipped_frames_gain_rows_and_the_rest_of_a_table_stays(tmp_path):

@@ -63,7 +63,8 @@ def parse_c3d(content: bytes) -> Recording:
     tail = content[rotations:] if rotations >= storage.end else b""
     analog = analog.astype("<f4")
     trial = Trial(header, parameters, points[..., 3].copy(), analog, tail, scale, rate, start)
-    return sourced(recording, "C3D", trial.to_bytes)
+    measured = [point for point, label in zip(recording.points, labels, strict=True) if label not in outputs]
+    return sourced(recording, "C3D", trial, measured)
 
 
 def _header(content: bytes) -> tuple[int, bytes]:

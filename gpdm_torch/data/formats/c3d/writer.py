@@ -1,8 +1,9 @@
 """Writing C3D."""
 
 import struct
+from collections.abc import Sequence
 from copy import deepcopy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,7 +13,7 @@ from gpdm_torch.data.formats.c3d.parameters import BLOCK, INTEGER, REAL, TEXT, P
 from gpdm_torch.data.formats.markers import marker_positions
 from gpdm_torch.data.formats.source import Edit
 from gpdm_torch.data.recording import Recording
-from gpdm_torch.errors import GpdmError
+from gpdm_torch.errors import GpdmError, warn
 
 _MISSING, _INTERPOLATED, _MEASURED = -1, 0, 1  # residuals
 
@@ -30,7 +31,7 @@ class Trial:
     rate: float
     first_frame: int
 
-    def to_bytes(self, edit: Edit) -> bytes:
+    def __call__(self, edit: Edit) -> bytes:
         values, (frames, markers) = edit.values, self.residuals.shape
         if (np.abs(values) > np.finfo(np.float32).max).any():
             raise GpdmError("Some values are too large for C3D's 32-bit numbers. Rescale them, or write NPZ.")
@@ -56,6 +57,14 @@ class Trial:
         struct.pack_into("<Hf", header, 18, per_frame, parameters.number("POINT:RATE"))
         header[294:298] = bytes(4)  # points to a section that no program uses, and that is not kept
         return bytes(header) + parameters.to_bytes() + data + self.rotations
+
+    def with_markers(self, names: Sequence[str]) -> "Trial":
+        """With further markers after its own."""
+        parameters, (frames, markers) = deepcopy(self.parameters), self.residuals.shape
+        for key, new in (("POINT:LABELS", names), ("POINT:DESCRIPTIONS", [""] * len(names))):
+            parameters.put_texts(key, [*(parameters.texts(key) + [""] * markers)[:markers], *new])
+        residuals = np.hstack([self.residuals, np.full((frames, len(names)), _INTERPOLATED, np.float32)])
+        return replace(self, parameters=parameters, residuals=residuals)
 
     def _conforming_parameters(self) -> Parameters:
         """The file's own, with those that the specification requires made true."""
@@ -83,17 +92,24 @@ class Trial:
 
 def compose_c3d(recording: Recording) -> bytes:
     positions = marker_positions(recording, "C3D")
+    source, frames = recording.source, len(positions)
+    if source and isinstance(source.writer, Trial):
+        width = len(source.original.channels)
+        own = replace(recording, values=recording.values[:, :width], channels=recording.channels[:width])
+        if source.fits(own) and recording.points[: width // 3] == source.original.points:
+            changed = np.pad(source.changed(own.values), ((0, 0), (0, positions[0].size - width)))
+            return source.writer.with_markers(recording.markers[width // 3 :])(Edit(positions, changed, changed))
+        warn("The frames or markers are not those that were read, so analog data and events are left out.")
     if not 0 <= recording.first_frame < 2**31:
         raise GpdmError(f"C3D cannot start at frame {recording.first_frame}. Write CSV or NPZ.")
     parameters = Parameters()
     parameters.put_texts("POINT:LABELS", recording.markers)
     if units := recording.units.encode()[:32]:
         parameters.put("POINT:UNITS", TEXT, (len(units),), units)
-    source, frames = recording.source, len(positions)
     known = source is not None and source.original.values.shape == recording.values.shape
     changed = source.changed(recording.values) if known else np.zeros(recording.values.shape, bool)
     scale = max(np.nanmax(np.abs(positions), initial=0) / 32000, 1e-9)
     residuals, analog = np.full(positions.shape[:2], _MEASURED, np.float32), np.empty((frames, 0), np.float32)
     trial = Trial(bytes(BLOCK), parameters, residuals, analog, b"", scale, recording.fps or 0, recording.first_frame)
     changed = changed[:, np.array(recording.points)]
-    return trial.to_bytes(Edit(positions, changed, changed))
+    return trial(Edit(positions, changed, changed))

@@ -1,7 +1,7 @@
 """Where each frame and channel lies in a sheet."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,75 +10,128 @@ from gpdm_torch.data.formats.limits import check_size, frame_offsets
 from gpdm_torch.data.formats.source import Edit
 from gpdm_torch.data.formats.tables.sheet import Sheet, trimmed
 from gpdm_torch.data.formats.text import line_end
-from gpdm_torch.data.recording import Array, Recording
+from gpdm_torch.data.recording import Array
 from gpdm_torch.errors import GpdmError, warn
+
+Indices = NDArray[np.int64]
+Mark = Callable[[str, Edit], float | str | None]  # what a cell becomes when its point is an estimate, if it changes
+
+
+def always_likelihood(_: str, edit: Edit) -> float:
+    return edit.likelihood
 
 
 @dataclass(eq=False)
 class Grid:
-    """Frames that the sheet skips have no row, and gain one when they are filled."""
+    """In a long table a frame has a row for each owner, a point or an animal, whose channels follow one another.
+
+    What the sheet skips has no row, and gains one when it is filled.
+    """
 
     sheet: Sheet
     rows: Sequence[int]
-    offsets: NDArray[np.int64]  # the frame of each row, from 0
-    columns: Sequence[int]  # of each channel
+    offsets: Indices  # the frame of each row, from 0
+    columns: Sequence[int]  # of each of an owner's channels
     clocks: Mapping[int, Array]  # frame numbers and times by column, one for each row
+    owners: Indices = field(default_factory=lambda: np.zeros(1, np.int64))  # of each row, from 0
+    carried: Sequence[int] = ()  # columns that a new row copies from its owner's first
     count_cell: tuple[int, int] | None = None  # where the header states the number of rows
-    likelihoods: dict[int, Sequence[int]] = field(default_factory=dict)  # the channels that a column vouches for
+    marks: dict[tuple[int, ...], int] = field(default_factory=dict)  # the column that vouches for each point
+    mark: Mark = always_likelihood
 
     def spread(self, values: Array) -> Array:
         """From a value for each row to one for each frame."""
-        check_size(int(self.offsets[-1]) + 1, values.shape[1])
-        frames = np.full((self.offsets[-1] + 1, values.shape[1]), np.nan)
-        frames[self.offsets] = values
-        return frames
-
-    def vouch(self, recording: Recording, columns: Mapping[int, int]) -> Recording:
-        """The recording with its points' likelihoods, given the column of each point that has one."""
-        if not columns:
-            return recording
-        self.likelihoods = {column: recording.points[point] for point, column in columns.items()}
-        likelihood = np.full((len(recording.values), len(recording.points)), np.nan)
-        likelihood[:, list(columns)] = self.spread(strict_numbers(self.sheet, self.rows, list(columns.values())))
-        return replace(recording, likelihood=likelihood)
+        frames, owners = int(self.offsets.max()) + 1, int(self.owners.max()) + 1
+        check_size(frames, owners * values.shape[1])
+        spread = np.full((frames, owners, values.shape[1]), np.nan)
+        spread[self.offsets, self.owners] = values
+        return spread.reshape(frames, -1)
 
     def check_count(self, stated: float, cell: tuple[int, int]) -> None:
+        """People trim rows and leave the count, so only a last row that looks cut is refused."""
         self.count_cell, frames = cell, self.offsets[-1] + 1
-        if stated > frames:
+        if stated > frames and self._ends_abruptly():
             raise GpdmError(
-                f"The file ends at line {self.rows[-1] + 1}, after {frames} of {stated:.0f} frames. "
-                f"Copy it again, or correct the count in line {cell[0] + 1}."
+                f"The file ends within line {self.rows[-1] + 1}, after {frames} of {stated:.0f} frames. Copy it again."
             )
-        if 0 < stated < len(self.rows):
-            warn(f"Line {cell[0] + 1} counts {stated:.0f} frames, but there are {len(self.rows)}. All are read.")
+        if stated > frames or 0 < stated < len(self.rows):
+            doubt = " If it was not trimmed on purpose, copy it again." if stated > frames else ""
+            warn(f"Line {cell[0] + 1} counts {stated:.0f} frames, but the file has {frames}. Those are read.{doubt}")
+
+    def _ends_abruptly(self) -> bool:
+        """Without a line end, and with a last number that is shorter than those above it."""
+        if line_end(self.sheet.lines[self.rows[-1]]):
+            return False
+        ends = [[*self.sheet.cells(row), *[""] * self.columns[-1]][self.columns[-1]] for row in self.rows[-20:]]
+        *above, last = (len(end.replace(",", ".").partition(".")[2]) if end else -1 for end in ends)
+        return not above or last < min((digits for digits in above if digits >= 0), default=-1)
 
     def rewrite(self, edit: Edit) -> bytes:
-        sheet, lines = self.sheet, list(self.sheet.lines)
-        added: dict[int, list[str]] = {}
-        frames = np.flatnonzero(edit.changed.any(axis=1))
-        clocks = {column: np.interp(frames, self.offsets, clock) for column, clock in self.clocks.items()}
-        for k, (frame, i) in enumerate(zip(frames, np.searchsorted(self.offsets, frames), strict=True)):
-            cells, row = self._cells(edit, frame), self.rows[i]
-            if self.offsets[i] == frame:
-                lines[row] = sheet.with_cells(lines[row], cells)
-            else:
-                cells |= {column: self._tick(clock[k]) for column, clock in clocks.items()}
-                blank = (sheet.delimiter or " ").join([sheet.spelt(np.nan).strip('"')] * len(sheet.cells(row)))
-                added.setdefault(row, []).append(sheet.with_cells(blank + sheet.text.newline, cells))
-        if added and self.count_cell:
+        lines, edited = list(self.sheet.lines), self.edited(edit)
+        for row, new in zip(self.rows, edited, strict=True):
+            lines[row] = "".join(new)
+        if self.count_cell and (count := sum(map(len, edited))) > len(self.rows):
             row, column = self.count_cell
-            lines[row] = sheet.with_cells(lines[row], {column: str(len(self.rows) + sum(map(len, added.values())))})
-        for row, new in added.items():
-            lines[row] = "".join(new) + lines[row]
-        return sheet.text.encode(lines)
+            lines[row] = self.sheet.with_cells(lines[row], {column: str(count)})
+        return self.sheet.text.encode(lines)
 
-    def _cells(self, edit: Edit, frame: int) -> dict[int, str]:
-        values, marked = edit.values[frame], edit.marked[frame]
-        cells = {self.columns[i]: self.sheet.spelt(values[i]) for i in np.flatnonzero(edit.changed[frame]).tolist()}
-        for column, channels in self.likelihoods.items():
-            if any(marked[i] for i in channels) and not np.isnan(values[list(channels)]).any():
-                cells[column] = self.sheet.spelt(edit.likelihood)
-        return cells
+    def edited(self, edit: Edit) -> list[list[str]]:
+        """For each row, the lines that take its place."""
+        sheet, width = self.sheet, len(self.columns)
+        touched = edit.changed.reshape(len(edit.changed), -1, width).any(axis=2)
+        index = np.full(touched.shape, -1)
+        index[self.offsets, self.owners] = np.arange(len(self.rows))
+        marks: dict[int, list[tuple[tuple[int, ...], int]]] = {}
+        for point, column in self.marks.items():
+            marks.setdefault(point[0] // width, []).append((point, column))
+
+        def with_values(line: str, frame: int, owner: int) -> str:
+            values, start = edit.values[frame], owner * width
+            changed = np.flatnonzero(edit.changed[frame, start : start + width]).tolist()
+            cells = {self.columns[k]: sheet.spelt(values[start + k]) for k in changed}
+            marked = [
+                c for p, c in marks.get(owner, ()) if edit.marked[frame, p].any() and np.isfinite(values[[*p]]).all()
+            ]
+            old = [*sheet.split(line), *[""] * max(marked)] if marked else []
+            for column in marked:
+                if (new := self.mark(old[column], edit)) is not None:
+                    cells.setdefault(column, new if isinstance(new, str) else sheet.spelt(new))
+            return sheet.with_cells(line, cells)
+
+        lines = [[sheet.lines[row]] for row in self.rows]
+        for frame, owner in np.argwhere(touched & (index >= 0)).tolist():
+            lines[index[frame, owner]] = [with_values(lines[index[frame, owner]][0], frame, owner)]
+        frames, owners = np.nonzero(touched & (index < 0))
+        new = [with_values(*row) for row in zip(self._blank_rows(frames, owners), frames, owners, strict=True)]
+        return self._with_rows(lines, new, frames, owners)
+
+    def _blank_rows(self, frames: Indices, owners: Indices) -> list[str]:
+        sheet = self.sheet
+        ticks, firsts = np.unique(self.offsets, return_index=True)
+        clocks = {column: np.interp(frames, ticks, clock[firsts]) for column, clock in self.clocks.items()}
+        blanks = []
+        for i in np.unique(self.owners, return_index=True)[1]:
+            cells = sheet.written(sheet.lines[self.rows[i]])
+            cells = [cell if column in self.carried else sheet.blank for column, cell in enumerate(cells)]
+            blanks.append((sheet.delimiter or " ").join(cells) + sheet.text.newline)
+        return [
+            sheet.with_cells(blanks[owner], {column: self._tick(clock[k]) for column, clock in clocks.items()})
+            for k, owner in enumerate(owners)
+        ]
+
+    def _with_rows(self, lines: list[list[str]], new: list[str], frames: Indices, owners: Indices) -> list[list[str]]:
+        """New rows keep to the file's order, by frame or by owner."""
+        by_frame = (np.diff(self.offsets) >= 0).all()
+        per_frame, per_owner = (self.owners.max() + 1, 1) if by_frame else (1, self.offsets.max() + 1)
+        reached = np.maximum.accumulate(self.offsets * per_frame + self.owners * per_owner)
+        keys = frames * per_frame + owners * per_owner
+        for k in np.argsort(keys):
+            if (i := np.searchsorted(reached, keys[k])) < len(lines):
+                lines[i].insert(-1, new[k])
+            else:
+                lines[-1][-1] += "" if line_end(lines[-1][-1]) else self.sheet.text.newline
+                lines[-1].append(new[k])
+        return lines
 
     def _tick(self, value: float) -> str:
         value = round(value, 9)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from itertools import islice
 from math import isnan
 
-from gpdm_torch.data.formats.tables.columns import frame_column, time_column
+from gpdm_torch.data.formats.tables.clocks import frame_column, time_column
 from gpdm_torch.data.formats.tables.sheet import HEAD, Sheet, from_text, trimmed
 from gpdm_torch.data.formats.text import number
 from gpdm_torch.errors import GpdmError

@@ -1,7 +1,5 @@
 """The CSV export of OptiTrack Motive: markers, rigid bodies and bones, among columns of errors and qualities."""
 
-import numpy as np
-
 from gpdm_torch.data.formats.markers import is_ghost, unique
 from gpdm_torch.data.formats.source import sourced
 from gpdm_torch.data.formats.tables.grid import check_widths, numbered_grid
@@ -44,7 +42,7 @@ def parse_motive(sheet: Sheet) -> Recording | None:
     prefixes = ["_" if kinds[part[0]] == "position" else "_q" if len(part) == 4 else "_r" for part in parts]
     owners = unique([names[part[0]] or f"unnamed_{part[0]}" for part in parts], prefixes)
     channels: list[str] = []
-    points, rotations, angles, passive = [], [], list[int](), list[int]()
+    points, rotations, zeros, angles, passive = [], [], [], list[int](), list[int]()
     for part, owner, prefix in zip(parts, owners, prefixes, strict=True):
         own = tuple(range(len(channels), len(channels) + len(part)))
         channels += [owner + prefix + axes[column] for column in part]
@@ -57,7 +55,7 @@ def parse_motive(sheet: Sheet) -> Recording | None:
             rotations.append(Rotation(tuple(own["XYZ".index(axis)] for axis in order), order))
             angles += own
         if prefix == "_q" or types[part[0]].lower().endswith("marker"):  # a bone may well sit at its parent's origin
-            values[np.ix_((values[:, own] == 0).all(axis=1), own)] = np.nan
+            zeros.append(own)
     rate = facts.get("export frame rate") or facts.get("capture frame rate") or "0"
     units = facts.get("length units", "").lower()
     recording = Recording(
@@ -71,4 +69,4 @@ def parse_motive(sheet: Sheet) -> Recording | None:
         rotations=tuple(rotations),
         passive=tuple(passive),
     )
-    return sourced(recording, "OptiTrack Motive CSV", grid.rewrite)
+    return sourced(recording, "OptiTrack Motive CSV", grid.rewrite, zeros)

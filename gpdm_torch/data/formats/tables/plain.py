@@ -1,4 +1,4 @@
-"""Plain tables: a row a frame and a column a channel, with or without a header."""
+"""Plain tables: a column a channel, and a row for each frame or for each of its points or animals."""
 
 import csv
 import io
@@ -8,15 +8,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from gpdm_torch.data.formats.limits import frame_offsets
-from gpdm_torch.data.formats.markers import is_ghost, unique
-from gpdm_torch.data.formats.source import sourced
-from gpdm_torch.data.formats.tables import columns as kinds
+from gpdm_torch.data.formats.keypoints import unscored
+from gpdm_torch.data.formats.markers import unique
+from gpdm_torch.data.formats.names import describe
+from gpdm_torch.data.formats.source import Edit, sourced
+from gpdm_torch.data.formats.tables import long
+from gpdm_torch.data.formats.tables.clocks import Clocks, is_row_index, time_column
 from gpdm_torch.data.formats.tables.grid import Grid, check_widths
 from gpdm_torch.data.formats.tables.header import find_header
 from gpdm_torch.data.formats.tables.sheet import Sheet, as_text, trimmed
-from gpdm_torch.data.formats.text import spelt
-from gpdm_torch.data.recording import Array, Recording, Rotation
+from gpdm_torch.data.formats.text import number, spelt
+from gpdm_torch.data.recording import Array, Recording
 from gpdm_torch.errors import GpdmError, warn
 
 _DRESSED_NUMBER = re.compile(r"[-+(−$€£]*\d[\d.,'’\s]*([eE][-+]?\d+)?\s?(%|°|-|\)|[mck]?m|m?s|deg|rad|N|V)?")
@@ -25,47 +27,103 @@ _DATE = re.compile(r"\d\d?\.\d\d?\.\d{4}")
 
 def parse_plain(sheet: Sheet) -> Recording:
     names, start = find_header(sheet)
-    frame, time = kinds.frame_column(names), kinds.time_column(names)
     rows = list(sheet.rows(start))
     if not rows:
         raise GpdmError(f"The file ends at line {len(sheet.lines)}, before any frame. Copy or export it again.")
-    width = len(names) or len(sheet.cells(rows[0]))
+    width, headed = len(names) or len(sheet.cells(rows[0])), bool(names)
     check_widths(sheet, rows, len(trimmed(names)) or width, width)
-    table, texts = _numbers(sheet, rows, width)
-    if names and not names[0] and frame is None and (np.diff(table[:, 0]) > 0).all() and not (table[:, 0] % 1).any():
-        frame = 0  # the index that pandas and R write
-    frame, time = (None if column in texts else column for column in (frame, time))
-    clocks = {column: table[:, column].copy() for column in (frame, time) if column is not None}
-    unused = [i for i in range(width) if np.isnan(table[:, i]).all() and (not names[i] if names else i == width - 1)]
-    columns = sorted(set(range(width)) - {*clocks, *texts, *unused})
+    names = names or [""] * width
+    titled = {i for i, name in enumerate(names) if long.may_name_owners(name)}
+    table, texts = _numbers(sheet, rows, width, names)
+    labels = sheet.columns(rows, sorted(texts | titled))
+    clocks = Clocks.find(names, table, texts, headed)
+    owners = long.find_owners(names, labels, clocks.leading(table))
+    unused = {i for i in range(width) if np.isnan(table[:, i]).all() and not names[i] and (headed or i == width - 1)}
+    naming = {*texts, *(i for i in titled if long.is_track(names[i]))}
+    if owners:
+        naming |= {*owners.columns, *(i for i in titled if _same_within(labels[i], owners))}
+    if clocks.frame != 0 and is_row_index(names[0]) and headed and (np.diff(table[:, 0]) == 1).all():
+        unused.add(0)
+    columns = sorted(set(range(width)) - {*clocks.columns, *naming, *unused})
     if not columns:
         raise GpdmError(
             f"From line {rows[0] + 1} on, no column holds a signal. Give a table with a row for each frame."
         )
 
-    first, fps, offsets = 1, None, None
-    if frame is not None:
-        offsets, first = frame_offsets(clocks[frame], rows), int(clocks[frame][0])
-    elif time is not None:
-        offsets = kinds.time_offsets(clocks[time], rows)
-    elif not texts:
-        rows, table = _with_empty_rows(sheet, start, rows, table)
-    offsets = np.arange(len(rows)) if offsets is None else offsets
-    if time is not None:
-        fps = kinds.frame_rate(clocks[time], offsets, names[time])
-    grid = Grid(sheet, rows, offsets, columns, clocks)
-    channels = unique([names[i] if names and names[i] else f"channel {k + 1}" for k, i in enumerate(columns)])
-    recording = _described(Recording(grid.spread(table[:, columns]), channels, fps, first_frame=first))
-    after = {i: point[-1] + 1 for i, point in enumerate(recording.points) if point[-1] + 1 < len(channels)}
-    vouched = {i: columns[channel] for i, channel in after.items() if kinds.is_likelihood(channels[channel])}
-    return sourced(grid.vouch(recording, vouched), "table", grid.rewrite)
+    titles = [names[i] or f"channel {k + 1}" for k, i in enumerate(columns)]
+    if owners:
+        grid, table = _long_grid(sheet, rows, table, columns, clocks, owners)
+        bare = len(titles) == 1 and owners.prefixes[0].endswith("_")  # the only column is called value, or the like
+        titles = [prefix[:-1] if bare else prefix + title for prefix in owners.prefixes for title in titles]
+    else:
+        if not clocks.columns and not texts:
+            rows, table = _with_empty_rows(sheet, start, rows, table)
+        grid = Grid(sheet, rows, clocks.offsets(table, rows), columns, clocks.ticks(table))
+    grid.carried = [i for i in naming if i in labels and _same_within(labels[i], owners)]
+    fps, first = clocks.rate(table, grid.offsets), clocks.first_frame(table)
+    recording = Recording(grid.spread(table[:, columns]), unique(titles), fps, first_frame=first)
+    return _tied(recording, grid, [names[i].lower() for i in columns], long=owners is not None)
 
 
-def _numbers(sheet: Sheet, rows: Sequence[int], width: int) -> tuple[Array, set[int]]:
-    """Every column as numbers, and which columns hold only text, such as labels and dates."""
+def _tied(recording: Recording, grid: Grid, titles: list[str], long: bool) -> Recording:
+    """Described by its names, and tied to its file."""
+    recording, channels = describe(recording, fill_loads=True)
+    if channels:
+        likelihood = np.full((len(recording.values), len(recording.points)), np.nan)
+        likelihood[:, list(channels)] = recording.values[:, list(channels.values())]
+        recording = replace(recording, likelihood=likelihood)
+        grid.marks = {recording.points[k]: grid.columns[i % len(titles)] for k, i in channels.items()}
+    zeros = [rotation.channels for rotation in recording.rotations]
+    if "instance.score" not in titles or not channels:
+        grid.mark = _sparing_mark
+        return sourced(recording, "long table" if long else "table", grid.rewrite, zeros)
+    scores = recording.values[:, titles.index("instance.score") :: len(titles)]
+    return sourced(replace(recording, labelled=unscored(recording, scores), units="px"), "SLEAP CSV", grid.rewrite)
+
+
+def _sparing_mark(cell: str, edit: Edit) -> float | None:
+    """A likelihood is not made up. It falls to an estimate's, and rises only to pass the cutoff."""
+    old = number(cell.replace(",", "."))
+    return edit.likelihood if old is not None and (old > edit.likelihood or old < edit.cutoff) else None
+
+
+def _long_grid(
+    sheet: Sheet, rows: list[int], table: Array, columns: list[int], clocks: Clocks, owners: long.Owners
+) -> tuple[Grid, Array]:
+    tracked = owners.of_rows >= 0
+    long.say_untracked(int((~tracked).sum()))
+    rows, table, of_rows = np.array(rows)[tracked].tolist(), table[tracked], owners.of_rows[tracked]
+    clock, turns = clocks.leading(table), long.turns(of_rows)
+    in_step = len(set(np.bincount(of_rows))) == 1
+    if clock is None and not in_step:
+        raise GpdmError(
+            f"From line {rows[0] + 1} on, the points or animals have different numbers of rows, and nothing says "
+            "which belong to one frame. Add a column called frame."
+        )
+    stamped_apart = clocks.frame is None and in_step and (np.diff(turns) >= 0).all() and turns.any()
+    if clock is None or (stamped_apart and (np.diff(clock) > 0).all()):
+        clock = turns
+    _, firsts, ticks = np.unique(clock, return_index=True, return_inverse=True)
+    offsets = clocks.offsets(table[firsts], [rows[i] for i in firsts])[ticks]
+    long.check_once_a_frame(owners, of_rows, offsets, rows)
+    return Grid(sheet, rows, offsets, columns, clocks.ticks(table), of_rows), table
+
+
+def _same_within(cells: list[str], owners: long.Owners | None) -> bool:
+    if owners is None:
+        return len(set(cells)) == 1
+    return len({pair for pair in zip(owners.of_rows.tolist(), cells, strict=True) if pair[0] >= 0}) == len(owners.keys)
+
+
+def _numbers(sheet: Sheet, rows: Sequence[int], width: int, names: list[str]) -> tuple[Array, set[int]]:
+    """Every column as numbers, and which columns hold text, such as labels and dates."""
     table, words = sheet.numbers(rows, range(width))
     for column, row in sorted(words.items(), key=lambda item: item[1]):
         cell = sheet.cells(row)[column]
+        if long.is_track(names[column]) or (
+            long.may_name_owners(names[column]) and not (table[:, column] % 1 > 0).any()
+        ):
+            continue
         if not np.isnan(table[:, column]).all() or (_DRESSED_NUMBER.fullmatch(cell) and not _DATE.match(cell)):
             raise sheet.not_a_number(row, column)
     return table, set(words)
@@ -85,29 +143,10 @@ def _with_empty_rows(sheet: Sheet, start: int, rows: list[int], table: Array) ->
     return sorted(rows + empty), np.vstack([table, np.full((len(empty), width), np.nan)])[order]
 
 
-def _described(recording: Recording) -> Recording:
-    names = recording.channels
-    angles = [i for i, name in enumerate(names) if kinds.is_angle(name)]
-    vectors = [vector for vector in kinds.vectors(names) if not kinds.is_angle(names[vector[0]])]
-    points = [vector for vector in vectors if len(vector) < 4]
-    passive = {i for i, name in enumerate(names) if kinds.is_quality(name)}
-    passive |= {p[-1] + 1 for p in points if p[-1] + 1 < len(names) and kinds.is_likelihood(names[p[-1] + 1])}
-    passive |= {i for point in points if is_ghost(recording.name_of(point)) for i in point}
-    lengths = {vector: np.linalg.norm(recording.values[:, vector], axis=1) for vector in vectors if len(vector) == 4}
-    return replace(
-        recording,
-        points=tuple(points),
-        angles=tuple(angles),
-        units=kinds.unit_of(names[points[0][0]]) if points else "",
-        rotations=tuple(Rotation(vector) for vector, length in lengths.items() if not (abs(length - 1) > 0.02).any()),
-        passive=tuple(sorted(passive)),
-    )
-
-
 def compose_table(recording: Recording, delimiter: str) -> bytes:
     """Columns for the frame and the time, then the channels. A missing value is blank."""
     fps, names = recording.fps, [as_text(name) for name in recording.channels]
-    timed = bool(fps) or kinds.time_column(["frame", *names]) is not None  # or that channel would pass for the time
+    timed = bool(fps) or time_column(["frame", *names]) is not None  # or that channel would pass for the time
     file = io.StringIO()
     csv.writer(file, delimiter=delimiter, lineterminator="\n").writerow(["frame", *["time (s)"] * timed, *names])
     for i, values in enumerate(recording.values):

@@ -24,13 +24,23 @@ class Sheet:
     def __init__(self, text: Text) -> None:
         self.text, self.lines = text, list(text.lines)
         self.delimiter, self.decimal = _delimiter(self.lines), "."
+        self.blank = "" if self.delimiter else "NaN"  # how a missing value is written
         self._join_quoted_lines()
 
     def cells(self, row: int) -> list[str]:
-        cells = [cell.strip() for cell in self._split(self.lines[row])]
-        if '"' in self.lines[row]:
+        return self.split(self.lines[row])
+
+    def split(self, line: str) -> list[str]:
+        cells = [cell.strip() for cell in self.written(line)]
+        if '"' in line:
             cells = [c[1:-1].replace('""', '"').strip() if len(c) > 1 and c[0] == c[-1] == '"' else c for c in cells]
         return cells
+
+    def columns(self, rows: Sequence[int], columns: Sequence[int]) -> dict[int, list[str]]:
+        picked = [
+            [cells[i] if i < len(cells) else "" for i in columns] for cells in map(self.cells, rows if columns else ())
+        ]
+        return {column: [cells[k] for cells in picked] for k, column in enumerate(columns)}
 
     def rows(self, start: int = 0) -> Iterator[int]:
         """Those from `start` on that hold something, and are no comment."""
@@ -87,17 +97,17 @@ class Sheet:
         )
 
     def spelt(self, value: float) -> str:
-        cell = spelt(value, "" if self.delimiter else "NaN", self.decimal)
+        cell = spelt(value, self.blank, self.decimal)
         return f'"{cell}"' if self.delimiter == self.decimal else cell
 
     def with_cells(self, line: str, new: Mapping[int, str]) -> str:
         if not self.delimiter:
             return with_words(line, new)
-        cells = self._split(line)
-        cells += [""] * (max(new) + 1 - len(cells))
+        cells = self.written(line)
+        cells += [""] * (max(new, default=0) + 1 - len(cells))
         return self.delimiter.join(new.get(i, cell) for i, cell in enumerate(cells)) + line_end(line)
 
-    def _split(self, line: str) -> list[str]:
+    def written(self, line: str) -> list[str]:
         """Cells as they are written, with their quotes. The csv module would lose how the others were written."""
         pieces = line.rstrip("\r\n").split(self.delimiter, 4 * MAX_CHANNELS)
         if len(pieces) > 4 * MAX_CHANNELS:
@@ -117,7 +127,7 @@ class Sheet:
     def _join_quoted_lines(self) -> None:
         """A quoted cell may hold line breaks. Its row takes the lines after it, which become empty."""
         for row, line in enumerate(self.lines):
-            if line.count('"') % 2 and self._split(line)[-1].lstrip().startswith('"'):
+            if line.count('"') % 2 and self.written(line)[-1].lstrip().startswith('"'):
                 ahead = range(row + 1, min(row + 20, len(self.lines)))
                 end = next((i for i in ahead if self.lines[i].count('"') % 2), None)
                 if end is None:

@@ -34,7 +34,7 @@ def parse_vicon(sheet: Sheet) -> Recording | None:
     )
     fps = stated(sheet.cells(rate)[0], "the frame rate", rate + 1) or None
     recording = marker_recording(values.reshape(len(values), -1, 3), [names[i] for i in starts], fps, units, first)
-    return sourced(recording, "Vicon Nexus CSV", grid.rewrite)
+    return sourced(recording, "Vicon Nexus CSV", grid.rewrite, recording.points)
 
 
 def _opens_section(sheet: Sheet, row: int) -> bool:

@@ -1,0 +1,97 @@
+"""What the options make of a file's values. One that finds nothing to act on says so."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from fnmatch import fnmatchcase
+
+import numpy as np
+
+from gpdm_torch.data.formats.options import Options, Patterns
+from gpdm_torch.data.formats.placeholders import find_placeholders
+from gpdm_torch.data.gaps import Mask, tracks
+from gpdm_torch.data.recording import Recording
+from gpdm_torch.errors import GpdmError, warn
+
+
+def apply_options(found: Recording, options: Options) -> Recording:
+    """From the recording that a parser found, whose values it changes."""
+    recording = replace(found, passive=_passive(found, options), fps=float(options.fps) if options.fps else found.fps)
+    if options.angles:
+        recording = _with_angles(recording, options.angles)
+    if options.missing_value is not None:
+        recording.values[_equal_to(recording, options.missing_value) & ~found.locked] = np.nan
+    if options.keep_zeros:
+        if not any(np.isin(found.values[:, point], (0, -1)).all(axis=1).any() for point in found.points):
+            warn("--keep-zeros changes nothing: no point is at (0, 0), (0, 0, 0) or (-1, -1).")
+    else:
+        recording.values[find_placeholders(recording, found.source.zeros, not found.source.literal)] = np.nan
+    if options.min_likelihood:
+        recording.values[_unlikely(recording, options.min_likelihood) & ~found.locked] = np.nan
+    return recording
+
+
+def _with_angles(recording: Recording, patterns: Patterns) -> Recording:
+    """Three angles are no marker, whatever their names."""
+    angles = set(recording.angles).union(*_matches(recording, patterns, "angles", whole=False))
+    kept = [k for k, point in enumerate(recording.points) if not angles.issuperset(point)]
+    return replace(recording.with_points(kept), angles=tuple(sorted(angles)))
+
+
+def _passive(recording: Recording, options: Options) -> tuple[int, ...]:
+    """A pattern of `only` that matches no signal asks for what is otherwise left alone, such as forces."""
+    signals = set(recording.signals)
+    if options.only:
+        signals = {i for found in _matches(recording, options.only, "only") for i in found & signals or found}
+    if options.skip:
+        signals = signals.difference(*_matches(recording, options.skip, "skip"))
+    if recording.signals and not signals:
+        raise GpdmError("--skip leaves no signal. Skip less.")
+    return tuple(i for i in range(len(recording.channels)) if i not in signals)
+
+
+def _matches(recording: Recording, patterns: Patterns, option: str, whole: bool = True) -> list[set[int]]:
+    """The channels of each pattern. It may name a channel or a marker, with or without its subject."""
+    named: list[tuple[str, Sequence[int]]] = []
+    for track in tracks(recording):
+        named += [(track.name, track.channels)]
+        named += [(recording.channels[i], track.channels if whole else [i]) for i in track.channels]
+    named = [(form.lower(), channels) for name, channels in named for form in {name, name.rpartition(":")[2]}]
+
+    def matching(pattern: str) -> set[int]:
+        pattern = pattern.strip().lower()
+        return {i for name, channels in named if name == pattern or fnmatchcase(name, pattern) for i in channels}
+
+    found = []
+    for given in map(str, [patterns] if isinstance(patterns, str | int) else patterns):
+        for pattern in [given] if matching(given) else given.split(","):
+            found.append(matching(pattern))
+            if not found[-1]:
+                first = ", ".join(map(repr, recording.channels[:3]))
+                raise GpdmError(f"No channel matches --{option} {pattern!r}. The first are {first}.")
+    return found
+
+
+def _equal_to(recording: Recording, sentinel: float) -> Mask:
+    values = recording.values
+    equal = (values == sentinel) | (values == float(np.float32(sentinel)))
+    if sentinel == 0:  # one coordinate may well be zero, and so may a force
+        equal[:, list(recording.passive)] = False
+        for group in (*recording.points, *(rotation.channels for rotation in recording.rotations)):
+            equal[:, group] = equal[:, group].all(axis=1, keepdims=True)
+    if not equal.any():
+        warn(f"--missing-value changes nothing: no {'signal' if sentinel == 0 else 'value'} is {sentinel:g}.")
+    return equal
+
+
+def _unlikely(recording: Recording, cutoff: float) -> Mask:
+    if recording.likelihood is None:
+        raise GpdmError(
+            "--min-likelihood finds no likelihood in this file. Leave it out, or name a table's columns as in "
+            "nose_x, nose_y, nose_likelihood."
+        )
+    low = np.zeros(recording.values.shape, bool)
+    for point, likelihood in zip(recording.points, recording.likelihood.T, strict=True):
+        low[:, point] = likelihood[:, None] < cutoff
+    if not low.any():
+        warn(f"--min-likelihood changes nothing: no point's likelihood is under {cutoff:g}.")
+    return low
