@@ -9,6 +9,10 @@ sweep:
     alone: [rotateArmsBothBackward1Reps, squat1Reps]
     missing: [0.5, 0.6, 0.7, 0.8]
     seed: [0, 1, 2]
+  - algo: [multi_gpds, multi_gp]
+    alone: [&two rotateArmsBothBackward1Reps+squat1Reps] # the two that are among the paper's eight
+    missing: [0.5, 0.8]
+    seed: [0, 1, 2]
 tables:
   RMSE: &methods {rows: algo, columns: missing, metric: error, spread: seed, where: {action: all}}
   RMSE over interpolation's: {<<: *methods, metric: ratio, digits: 3}
@@ -26,6 +30,15 @@ tables:
       multi_gpds: [0.55, 0.43, 0.36, 0.35]
   coverage of the 90% interval: {<<: *methods, metric: coverage_90}
   coverage of the 90% interval, without refinement: {<<: *methods, metric: plain_coverage_90}
+  Multi-GPDS over interpolation, by action:
+    {<<: *methods, rows: action, metric: ratio, where: {algo: multi_gpds, learning: multi-task}}
+  Multi-GPDS over interpolation, by action, without refinement:
+    {<<: *methods, rows: action, metric: plain_ratio, where: {algo: multi_gpds, learning: multi-task}}
+  the paper's two actions alone, over interpolation: {<<: *methods, metric: ratio, where: {action: *two}}
+  the paper's two actions alone, over interpolation, without refinement:
+    {<<: *methods, metric: plain_ratio, where: {action: *two}}
+  correlation of the covariates with time:
+    {<<: *methods, metric: time_correlation, digits: 3, where: {algo: multi_gpds, action: all}}
   RMSE of the arm rotations:
     <<: *methods
     rows: learning

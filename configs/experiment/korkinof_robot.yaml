@@ -22,3 +22,5 @@ tables:
       multi_gpds: [0.38, 0.27, 0.3, 0.33]
   coverage of the 90% interval: {<<: *methods, metric: coverage_90}
   coverage of the 90% interval, without refinement: {<<: *methods, metric: plain_coverage_90}
+  correlation of the covariates with time:
+    {<<: *methods, metric: time_correlation, digits: 3, where: {algo: multi_gpds, action: all}}

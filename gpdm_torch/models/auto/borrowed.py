@@ -14,7 +14,7 @@ from gpdm_torch.models.estimate import Estimate
 from gpdm_torch.models.registry import build_model
 
 # The quickest fit. Checkpoints name only the algorithm, so these must not follow its defaults.
-_SETTINGS = {"multi_gpds": {"inference": "closed_form"}}
+_SETTINGS = {"multi_gpds": {"inference": "closed_form", "prior.searches": 0}}
 
 
 class Borrowed(GapModel):

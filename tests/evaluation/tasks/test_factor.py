@@ -19,3 +19,9 @@ def test_on_the_robot_multi_gpds_beats_interpolation_and_an_action_alone_has_the
     [alone] = complete_segments("robot", "interp", 0.6, 7, alone="pouring")
     assert together[0]["ratio"] < 0.65 and 0.75 < together[0]["coverage_90"] < 0.97
     assert (together[-1]["action"], together[-1]["interp_error"]) == ("pouring", alone["error"])
+
+
+def test_several_actions_alone_are_scored_together_and_apart(data_dir):
+    both, *each = complete_segments("hdm05", "interp", 0.5, 0, alone="hopBothLegs1hops+kickLFront1Reps")
+    assert [record["action"] for record in each] == ["hopBothLegs1hops", "kickLFront1Reps"]
+    assert each[0]["error"] < both["error"] < each[1]["error"]
