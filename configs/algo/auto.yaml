@@ -13,10 +13,14 @@ members: # their own files explain their settings; null leaves one out
     local_frames: 2
     examples: 128
     fit_steps: 4
+    share_weights: true
+    passed_doubt: 0.3
+    carry: true
   channel_gp:
     _target_: gpdm_torch.models.auto.channel.ChannelGP
     examples: 200
     fit_steps: 3
+    share_weights: true
   template_gp:
     _target_: gpdm_torch.models.auto.template.TemplateGP
     passages: 8

@@ -3,3 +3,4 @@ name: channel_gp
 _target_: gpdm_torch.models.auto.channel.ChannelGP
 examples: 200 # frames that each gap's regression learns from
 fit_steps: 3 # of the kernels' weights; more steps overfit short recordings
+share_weights: true # fit them for the first gaps of the same channels only; false is slower

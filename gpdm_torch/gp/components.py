@@ -11,6 +11,7 @@ from gpdm_torch.gp.linalg import cholesky
 
 Kernels = Float[Tensor, "batch components n n"]
 Weights = Float[Tensor, "batch group components"]
+Square = Float[Tensor, "batch group n n"]
 Noise = Float[Tensor, "#batch #group n"] | float
 
 JITTER = 1e-13  # as a share of the prior variance
@@ -29,17 +30,16 @@ def summed(kernels: Float[Tensor, "batch components m n"], weights: Weights) -> 
     return (weights @ kernels.flatten(2)).unflatten(2, kernels.shape[2:])
 
 
-def factorise(kernels: Kernels, weights: Weights, noise: Noise = 0.0) -> Float[Tensor, "batch group n n"]:
-    """L, where L Lᵀ = K + diag(noise)."""
-    covariance = summed(kernels, weights)
+def factorise(covariance: Square, noise: Noise = 0.0) -> Square:
+    """L, where L Lᵀ = K + diag(noise). It adds the noise to `covariance` in place."""
     covariance.diagonal(dim1=2, dim2=3).mul_(1 + JITTER).add_(noise)
     return cholesky(covariance)
 
 
-def whitener(kernels: Kernels, weights: Weights, noise: Noise = 0.0) -> Float[Tensor, "batch group n n"]:
+def whitener(kernels: Kernels, weights: Weights, noise: Noise = 0.0) -> Square:
     """L⁻¹"""
     identity = torch.eye(kernels.shape[2], dtype=kernels.dtype, device=kernels.device)
-    return torch.linalg.solve_triangular(factorise(kernels, weights, noise), identity, upper=False)
+    return torch.linalg.solve_triangular(factorise(summed(kernels, weights), noise), identity, upper=False)
 
 
 def evidence(

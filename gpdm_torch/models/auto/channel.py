@@ -7,11 +7,12 @@ import torch
 from jaxtyping import Float, Int
 from torch import Tensor
 
-from gpdm_torch.errors import whole_number
+from gpdm_torch.errors import true_or_false, whole_number
 from gpdm_torch.gp.components import matern
 from gpdm_torch.models.auto import tuning
 from gpdm_torch.models.auto.base import GapModel
-from gpdm_torch.models.auto.regression import Term, examples, in_time, linear, pool, regress, smooth
+from gpdm_torch.models.auto.examples import examples, pool
+from gpdm_torch.models.auto.regression import Regressor, Term, in_time, linear, smooth
 from gpdm_torch.models.auto.rhythm import period
 from gpdm_torch.models.auto.timeline import Draft, Flags, Frames, Gap, Timeline, Values, thinned
 from gpdm_torch.progress import track
@@ -34,22 +35,23 @@ class _Inputs:
 class ChannelGP(GapModel):
     """A regression on the pose and velocity of the other channels, plus periodic and drifting terms in time."""
 
-    def __init__(self, examples: int = 200, fit_steps: int = 3) -> None:
+    def __init__(self, examples: int = 200, fit_steps: int = 3, share_weights: bool = False) -> None:
         super().__init__()
         self.examples, self.fit_steps = whole_number("examples", examples, 64), whole_number("fit_steps", fit_steps, 0)
+        self.share_weights = true_or_false("share_weights", share_weights)
 
     def predict(self, timeline: Timeline, draft: Draft, wanted: Flags) -> Draft:
-        result = draft.blank()
+        result, regressor = draft.blank(), Regressor(self.fit_steps, self.share_weights)
         standard = (draft.mean - draft.mean.mean(0)) / timeline.spread
         for gap in track(timeline.blocks(wanted), "Filling channels from the others"):
             doubt = draft.variance[gap.frames].mean(0) / timeline.spread**2
             doubt[list(gap.channels)] = torch.inf
             if len(timeline.usable(gap.channels)) >= 4:
                 inputs = _Inputs(timeline, standard, (doubt < tuning.WELL_KNOWN).nonzero()[:, 0])
-                result.write(gap, *self._fill(timeline, inputs, gap))
+                result.write(gap, *self._fill(timeline, inputs, gap, regressor))
         return result.at_least(timeline.strayed)
 
-    def _fill(self, timeline: Timeline, inputs: _Inputs, gap: Gap) -> tuple[Block, Block]:
+    def _fill(self, timeline: Timeline, inputs: _Inputs, gap: Gap, regressor: Regressor) -> tuple[Block, Block]:
         usable = timeline.usable(gap.channels)
         context, candidates = timeline.context(gap.frames, usable, self.examples // 2), pool(usable, gap.frames)
         relevance = _relevance(inputs, gap, thinned(candidates, 300))
@@ -69,7 +71,7 @@ class ChannelGP(GapModel):
 
         targets = timeline.values[rows][:, gap.channels]
         affordable = len(gap.channels) * n**2 <= tuning.INDIVIDUAL
-        [mean], [variance] = regress(terms, (targets - targets.mean(0))[None], self.fit_steps, individual=affordable)
+        [mean], [variance] = regressor(gap, terms, (targets - targets.mean(0))[None], individual=affordable)
         if novelty is not None:  # the missing channels may stray from the examples as far as the seen ones do
             variance = (novelty * timeline.spread[list(gap.channels)] ** 2).expand_as(variance)
         return mean + targets.mean(0), variance

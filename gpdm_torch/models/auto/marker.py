@@ -1,41 +1,21 @@
 """A marker from its most rigid neighbours, in coordinates that move with them."""
 
-from dataclasses import dataclass
-
 import torch
 from jaxtyping import Float, Int
 from torch import Tensor
 
-from gpdm_torch.errors import whole_number
+from gpdm_torch.errors import true_or_false, whole_number
 from gpdm_torch.models.auto import tuning
-from gpdm_torch.models.auto.base import GapModel
-from gpdm_torch.models.auto.geometry import Doubt, LocalFrames, Positions, Track, distances, rigid_neighbours
-from gpdm_torch.models.auto.regression import Term, examples, in_time, linear, pool, regress, smooth
+from gpdm_torch.models.auto.base import GapModel, share
+from gpdm_torch.models.auto.carrying import carry
+from gpdm_torch.models.auto.examples import examples, pool
+from gpdm_torch.models.auto.geometry import Cloud, Positions, Track, Variance, distances, mixture, rigid_neighbours
+from gpdm_torch.models.auto.local_frames import LocalFrames
+from gpdm_torch.models.auto.regression import Regressor, Term, in_time, linear, smooth
 from gpdm_torch.models.auto.timeline import Draft, Flags, Frames, Gap, Timeline, thinned
 from gpdm_torch.progress import track
 
-Variance = Float[Tensor, " time"]  # along each axis
 Vectors = Float[Tensor, "batch time vectors size"]
-
-
-@dataclass(frozen=True)
-class Cloud:
-    """Markers, each as it is seen or as it has been filled so far."""
-
-    positions: Positions
-    doubt: Doubt
-
-    def at(self, frames: Frames) -> "Cloud":
-        return Cloud(self.positions.index_select(0, frames), self.doubt.index_select(0, frames))
-
-    def only(self, markers: Int[Tensor, " some"]) -> "Cloud":
-        return Cloud(self.positions[:, markers], self.doubt[:, markers])
-
-    def absorb(self, marker: int, frames: Frames, mean: Track, variance: Variance) -> None:
-        """Combine a fill with what was known, by precision."""
-        share = self.doubt[frames, marker] / (self.doubt[frames, marker] + variance)
-        self.positions[frames, marker] = self.positions[frames, marker].lerp(mean, share[:, None])
-        self.doubt[frames, marker] = share * variance
 
 
 class MarkerGP(GapModel):
@@ -44,26 +24,47 @@ class MarkerGP(GapModel):
     Short gaps are filled first and then serve the longer ones. A filled neighbour passes on its variance.
     """
 
-    def __init__(self, neighbours: int = 14, local_frames: int = 3, examples: int = 128, fit_steps: int = 4) -> None:
+    def __init__(
+        self,
+        neighbours: int = 14,
+        local_frames: int = 3,
+        examples: int = 128,
+        fit_steps: int = 4,
+        share_weights: bool = False,
+        passed_doubt: float = 0.0,
+        carry: bool = False,
+    ) -> None:
         super().__init__()
         self.neighbours = whole_number("neighbours", neighbours)
         self.local_frames = whole_number("local_frames", local_frames)
         self.examples, self.fit_steps = whole_number("examples", examples, 64), whole_number("fit_steps", fit_steps, 0)
+        self.share_weights, self.carry = true_or_false("share_weights", share_weights), true_or_false("carry", carry)
+        self.passed_doubt = share("passed_doubt", passed_doubt)
 
     def predict(self, timeline: Timeline, draft: Draft, wanted: Flags) -> Draft:
-        result = draft.blank()
+        result, regressor = draft.blank(), Regressor(self.fit_steps, self.share_weights)
         for points in (points for points in timeline.clouds if len(points) > 1 and len(points[0]) in (2, 3)):
             channels = torch.tensor(points)
             cloud = Cloud(draft.mean[:, channels], draft.variance[:, channels].mean(2))
             for gap in track(timeline.gaps(wanted, points), "Filling markers from their neighbours"):
                 if len(timeline.usable(gap.channels)) and not cloud.doubt[gap.frames].all():  # some marker is seen
                     marker = points.index(gap.channels)
-                    mean, variance = self._fill(timeline, cloud, marker, gap)
+                    carried = self._carry(timeline, cloud, marker, gap)
+                    mean, variance = carried or self._regress(timeline, cloud, marker, gap, regressor)
                     result.write(gap, mean, variance[:, None])
                     cloud.absorb(marker, gap.frames, mean, variance)
         return result
 
-    def _fill(self, timeline: Timeline, cloud: Cloud, marker: int, gap: Gap) -> tuple[Track, Variance]:
+    def _carry(self, timeline: Timeline, cloud: Cloud, marker: int, gap: Gap) -> tuple[Track, Variance] | None:
+        """For a marker that only other sequences show, and those in one posture."""
+        usable = timeline.usable(gap.channels)
+        if not self.carry or timeline.sequence[gap.frames[0]] in timeline.sequence[usable]:
+            return None
+        return carry(cloud.at(thinned(usable, tuning.SAMPLE)), cloud.at(gap.frames), marker)
+
+    def _regress(
+        self, timeline: Timeline, cloud: Cloud, marker: int, gap: Gap, regressor: Regressor
+    ) -> tuple[Track, Variance]:
         strayed = timeline.strayed[gap.index].mean(1)
         neighbours, rows = self._choose(timeline, cloud, marker, gap, strayed)
         frames, known = torch.cat([rows, gap.frames]), cloud.positions[rows, marker]
@@ -77,8 +78,10 @@ class MarkerGP(GapModel):
             *in_time(timeline, frames, len(rows), tuning.MARKER_DRIFTS),
             *_by_doubt(local, targets - centre),
         ]
-        mean, variance = regress(terms, targets - centre, self.fit_steps)
-        return combined(local.in_world(mean + centre), variance.mean(2) + local.doubt[:, len(rows) :])
+        mean, variance = regressor(gap, terms, targets - centre)
+        variance = variance.mean(2) + local.doubt[:, len(rows) :]
+        position, variance = mixture(local.in_world(mean + centre), variance, (-variance.log()).softmax(0))
+        return position, variance + self.passed_doubt * around.doubt[len(rows) :, : tuning.CLOSEST].mean(1)
 
     def _choose(
         self, timeline: Timeline, cloud: Cloud, marker: int, gap: Gap, strayed: Variance
@@ -98,13 +101,6 @@ class MarkerGP(GapModel):
         anchors = around.positions[:, : tuning.ANCHORS]
         local = LocalFrames.on(anchors, around.doubt[:, : tuning.ANCHORS])
         return local.doubting(known, anchors, strayed).steadiest(known, self.local_frames)
-
-
-def combined(means: Float[Tensor, "batch time size"], variances: Float[Tensor, "batch time"]) -> tuple[Track, Variance]:
-    """The mixture of several estimates, in shares π ∝ 1/σ²:  μ = Σ π μ_i,  σ² = Σ π (σ_i² + (μ_i − μ)²)."""
-    share = (-variances.log()).softmax(0)
-    mean = (share[..., None] * means).sum(0)
-    return mean, (share * (variances + (means - mean).square().mean(2))).sum(0)
 
 
 def _by_pose(local: LocalFrames, around: Cloud, rows: int) -> list[Term]:

@@ -1,15 +1,16 @@
 """The regression that the members share: kernels on some inputs, plus kernels in time that join a fill to its ends."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 
 import torch
 from jaxtyping import Float
 from torch import Tensor
 
-from gpdm_torch.gp.components import JITTER, Weights, evidence, factorise, matern, reweigh, summed
+from gpdm_torch.gp.components import JITTER, Kernels, Weights, evidence, factorise, matern, reweigh, summed
 from gpdm_torch.models.auto import tuning
-from gpdm_torch.models.auto.timeline import Frames, Timeline, thinned
+from gpdm_torch.models.auto.timeline import Frames, Gap, Timeline
 
 Inputs = Float[Tensor, "*batch n+m features"]  # at the n training frames, then at the m queries
 Predicted = Float[Tensor, "batch m outputs"]
@@ -48,69 +49,68 @@ def in_time(timeline: Timeline, frames: Frames, rows: int, weights: Sequence[flo
     return [Term(distinct.new_ones(()).expand(lags.shape)), *drifts, noise]
 
 
-def regress(
-    terms: Sequence[Term], targets: Float[Tensor, "batch n outputs"], steps: int, individual: bool = False
-) -> tuple[Predicted, Predicted]:
-    """The mean and variance at the queries, under K = Σ θ_c K_c. Each output has a scale of its own.
+class Regressor:
+    """Regressions under K = Σ θ_c K_c, in which each output has a scale of its own.
 
-    The weights θ are fitted to all outputs at once, for a few steps only, because converged weights suit the next
-    frame better than a long gap. `individual` adds one step for each output.
+    With `share`, θ is fitted to the first item of a batch alone, and only for the first few gaps of the same channels
+    and a like size. Later ones take the geometric mean.
     """
-    batch, rows, outputs = targets.shape
-    kernels = torch.stack([term.matrix[..., :rows, :].expand(batch, -1, -1) for term in terms], 1)
-    weights = torch.tensor([term.weight for term in terms], dtype=torch.float64).expand(batch, 1, -1)
-    grouped = targets[:, None]
-    for _ in range(steps):
-        explained, expected = evidence(kernels, grouped, weights, rescale=True)
-        weights = reweigh(weights, explained.sum(0), expected.sum(0), tuning.SHARED_INERTIA)
-    if individual:
-        grouped, weights = grouped.transpose(1, 3), weights.expand(-1, outputs, -1)
-        weights = reweigh(weights, *evidence(kernels, grouped, weights, rescale=True), tuning.OWN_INERTIA)
-    return _posterior(terms, kernels, weights, grouped)
+
+    def __init__(self, steps: int, share: bool = False) -> None:
+        self.steps, self.share = steps, share
+        self._fitted: dict[Hashable, list[Weights]] = defaultdict(list)
+
+    def __call__(
+        self, gap: Gap, terms: Sequence[Term], targets: Float[Tensor, "batch n outputs"], individual: bool = False
+    ) -> tuple[Predicted, Predicted]:
+        """The mean and variance at the queries. With `individual`, each output adapts θ to itself."""
+        batch, rows, _ = targets.shape
+        kernels = torch.stack([term.matrix.expand(batch, -1, -1) for term in terms], 1)
+        if self.share:
+            fitted = self._fitted[gap.channels, len(terms), individual, len(gap.frames) > tuning.LIKE_SIZE]
+            if len(fitted) < tuning.SHARED_FITS:
+                fitted.append(self._fit(terms, kernels[:1, :, :rows], targets[:1], individual))
+                weights = fitted[-1]
+            else:
+                weights = torch.stack(fitted).log().mean(0).exp()
+        else:
+            weights = self._fit(terms, kernels[:, :, :rows], targets, individual)
+        return _posterior(terms, kernels, weights.expand(batch, -1, -1), _grouped(targets, individual))
+
+    def _fit(
+        self, terms: Sequence[Term], kernels: Kernels, targets: Float[Tensor, "batch n outputs"], individual: bool
+    ) -> Weights:
+        """A few steps only, because converged weights suit the next frame better than a long gap."""
+        kernels = kernels.contiguous()
+        weights = torch.tensor([term.weight for term in terms], dtype=torch.float64).expand(len(targets), 1, -1)
+        for _ in range(self.steps):
+            explained, expected = evidence(kernels, targets[:, None], weights, rescale=True)
+            weights = reweigh(weights, explained.sum(0), expected.sum(0), tuning.SHARED_INERTIA)
+        if individual:
+            weights = weights.expand(-1, targets.shape[2], -1)
+            explained, expected = evidence(kernels, _grouped(targets, individual), weights, rescale=True)
+            weights = reweigh(weights, explained, expected, tuning.OWN_INERTIA)
+        return weights
+
+
+def _grouped(targets: Float[Tensor, "batch n outputs"], individual: bool) -> Float[Tensor, "batch group n own"]:
+    """The outputs as one group that shares its weights, or as a group each."""
+    return targets.mT[..., None] if individual else targets[:, None]
 
 
 def _posterior(
     terms: Sequence[Term],
-    kernels: Float[Tensor, "batch terms n n"],
+    kernels: Float[Tensor, "batch terms n+m n"],
     weights: Weights,
-    targets: Float[Tensor, "batch group n outputs"],
+    targets: Float[Tensor, "batch group n own"],
 ) -> tuple[Predicted, Predicted]:
     """mean = kᵀ K⁻¹ y,  variance = s (k** − kᵀ K⁻¹ k),  with the most likely scale s = yᵀ K⁻¹ y / n"""
-    batch, _, rows, _ = kernels.shape
-    cross = torch.stack([term.matrix[..., rows:, :].expand(batch, -1, -1) for term in terms], 1)
-    ones = torch.ones_like(cross[:, 0, :, 0])
+    covariance, rows = summed(kernels, weights), kernels.shape[3]
+    ones = torch.ones_like(kernels[:, 0, rows:, 0])
     prior = weights @ torch.stack([ones * term.diagonal for term in terms], 1)
-    factor = factorise(kernels, weights)
-    projected = torch.linalg.solve_triangular(factor, summed(cross, weights).mT, upper=False)
+    factor = factorise(covariance[:, :, :rows])
+    projected = torch.linalg.solve_triangular(factor, covariance[:, :, rows:].mT, upper=False)
     whitened = torch.linalg.solve_triangular(factor, targets, upper=False)
     variance = torch.maximum(prior - projected.square().sum(2), JITTER * prior)[..., None]
     variance = variance * whitened.square().mean(2, keepdim=True).clamp_min(1e-24)
     return (projected.mT @ whitened).movedim(1, 2).flatten(2), variance.movedim(1, 2).flatten(2)
-
-
-def pool(usable: Frames, frames: Frames) -> Frames:
-    """The usable frames from which to pick examples: those near `frames`, and a sample of all the others."""
-    if len(usable) <= tuning.POOL:
-        return usable
-    middle = int(torch.searchsorted(usable, frames[0]))
-    near = usable[max(middle - tuning.POOL // 2, 0) : middle + tuning.POOL // 2 : 3]
-    return torch.cat([near, thinned(usable, tuning.POOL)]).unique()
-
-
-def examples(
-    context: Frames,
-    candidates: Frames,
-    inputs: Float[Tensor, "candidates features"],
-    queries: Float[Tensor, "m features"],
-    most: int,
-) -> Frames:
-    """The training frames: the context, then the candidates whose inputs are nearest to the queries' in turn."""
-    room = max(most - len(context), 0)
-    if len(candidates) > room:
-        distance = torch.cdist(thinned(queries, tuning.PROBES), inputs)
-        nearest = distance.topk(min(most, len(candidates)), largest=False).indices
-        rank = torch.full((len(candidates),), most)
-        rank.scatter_reduce_(0, nearest.flatten(), torch.arange(nearest.shape[1]).repeat(len(nearest)), "amin")
-        rank[torch.isin(candidates, context)] = most + 1
-        candidates = candidates[rank.argsort(stable=True)[:room]]
-    return torch.cat([context, candidates]).unique()

@@ -21,6 +21,8 @@ LOCAL_STEPS, LOCAL_INERTIA = 2, 3.0  # how far a gap adapts the spectrum: furthe
 DRIFTS = (3.0, 12.0, 60.0)  # lengthscales of the terms that join a fill to its ends
 NOISE = 0.02  # the weight that noise starts from, as a share of the quickest drift's
 SHARED_INERTIA, OWN_INERTIA = 1.0, 3.0  # of the weights of all outputs, and of one: less fits sooner, and overfits
+SHARED_FITS = 2  # gaps whose weights serve the later ones of the same channels: more are steadier and slower
+LIKE_SIZE = 40  # gaps of more frames share their weights only with each other
 POOL = 1500  # frames that are searched for examples: more find closer poses, slower
 PROBES = 24  # frames of a gap whose likenesses are searched for
 LAG = 2  # to either side, for velocity and acceleration: longer is less noisy and more blurred
@@ -36,6 +38,15 @@ OVERLAP = 2.5  # what a frame's variance is multiplied by for each anchor that i
 DOUBT_SHRINKS = 10  # how strongly a filled neighbour's variance shrinks it as an input
 POSE_LENGTHSCALE = 2.5  # in standard deviations: shorter follows the examples closer, and generalises less
 POSE_WEIGHT, SWAY_WEIGHT, MARKER_DRIFTS = 0.1, 0.01, (0.001, 0.004, 0.02)
+
+# A marker that is known in one posture
+POSTURE_MARKERS = 14  # the nearest, whose distances describe a posture
+NOVELTY = 5  # times the examples' own variety, beyond which they count as one posture: less regresses less often
+CARRIERS, TRIADS = 7, 8  # the nearest markers, and the best threes of them that are mixed
+NEARNESS, RIGIDITY = 3, 0.75  # the powers by which near and rigid triads outweigh others: more hedges less
+RIGID = 0.01  # of its distance: sides that vary less make a triad no better
+CORNER_NEARNESS = 4  # the power by which a near corner counts for more in placing a triad
+SHIFT, STRAIN = 0.02, 0.1  # the error: a share of the distance, and of the sides' squared change of length
 
 # Channels
 WELL_KNOWN = 0.1  # an input may be this unsure, as a share of its variance: more brings inputs, and their errors

@@ -6,10 +6,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gpdm_torch.models.auto.recipe import Opinions, Recipe
-from gpdm_torch.models.auto.regression import linear, regress, smooth
+from gpdm_torch.models.auto.regression import Regressor, linear, smooth
 from gpdm_torch.models.auto.rhythm import period
 from gpdm_torch.models.auto.spectrum import Spectra
-from gpdm_torch.models.auto.timeline import Timeline
+from gpdm_torch.models.auto.timeline import Gap, Timeline
 from gpdm_torch.models.auto.trials import draw_trials, rounds
 
 
@@ -61,7 +61,8 @@ def test_interpolation_never_sees_a_value_that_a_trial_hid():
 def test_regression_matches_the_dense_formula():
     torch.manual_seed(0)
     inputs, targets = torch.randn(15, 3, dtype=torch.float64), torch.randn(10, 2, dtype=torch.float64)
-    [mean], [variance] = regress([linear(inputs, 10, 0.3), smooth(inputs, 10, 2.0, 0.7)], targets[None], steps=0)
+    terms = [linear(inputs, 10, 0.3), smooth(inputs, 10, 2.0, 0.7)]
+    [mean], [variance] = Regressor(steps=0)(Gap((0, 1), torch.arange(5)), terms, targets[None])
     scaled = 3**0.5 * (inputs[:, None] - inputs).norm(dim=2) / 2
     kernel = 0.3 * inputs @ inputs.T + 0.7 * (1 + scaled) * (-scaled).exp()
     inverse, cross = kernel[:10, :10].inverse(), kernel[10:, :10]
