@@ -8,7 +8,7 @@ if TYPE_CHECKING:
     from gpdm_torch.data.formats import read, write
     from gpdm_torch.data.recording import Recording
     from gpdm_torch.errors import GpdmError, GpdmWarning
-    from gpdm_torch.filling import fill
+    from gpdm_torch.filling import clean, fill
     from gpdm_torch.models.base import Model
     from gpdm_torch.models.checkpoint import load
     from gpdm_torch.models.estimate import Estimate
@@ -22,6 +22,7 @@ __all__ = [
     "GpdmWarning",
     "Model",
     "Recording",
+    "clean",
     "fill",
     "fit",
     "load",
@@ -37,6 +38,7 @@ _HOMES = {
     "GpdmWarning": "errors",
     "Model": "models.base",
     "Recording": "data.recording",
+    "clean": "filling",
     "fill": "filling",
     "fit": "training.fit",
     "load": "models.checkpoint",

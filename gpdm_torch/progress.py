@@ -1,5 +1,6 @@
 """Progress bars for long loops, silent unless a caller asks for them."""
 
+import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -18,14 +19,24 @@ def show_progress(shown: bool = True) -> Iterator[None]:
         _shown.reset(token)
 
 
-def track(items: Iterable[Item], description: str) -> Iterator[Item]:
-    """Iterate, with a bar on standard error inside `show_progress`. Only the outermost loop draws one."""
-    if not _shown.get():
+def track(items: Iterable[Item], description: str, total: int | None = None) -> Iterator[Item]:
+    """Iterate, with a bar and the time left on standard error inside `show_progress`. Only the outermost loop draws."""
+    if not _shown.get() or not sys.stderr.isatty():
         yield from items
         return
     from rich import progress
     from rich.console import Console
 
-    console = Console(stderr=True)
-    with show_progress(False):
-        yield from progress.track(items, description, console=console, transient=True, disable=not console.is_terminal)
+    bar = progress.Progress(
+        "{task.description}",
+        progress.BarColumn(),
+        progress.TaskProgressColumn(),
+        progress.TimeRemainingColumn(compact=True),
+        "left",
+        console=Console(stderr=True, soft_wrap=True),
+        speed_estimate_period=3600,  # one file may take minutes
+        transient=True,
+        redirect_stdout=sys.stdout.isatty(),  # or what is piped would go to the terminal instead
+    )
+    with show_progress(False), bar:
+        yield from bar.track(items, total, description=description)

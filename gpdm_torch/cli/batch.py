@@ -2,12 +2,13 @@
 
 import json
 import warnings
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from pathlib import Path
 
 from gpdm_torch.cli.console import complain, printable
 from gpdm_torch.cli.reading import Facts, report_skipped
 from gpdm_torch.errors import GpdmError, GpdmWarning
+from gpdm_torch.progress import track
 
 
 def for_each(
@@ -22,33 +23,52 @@ def for_each(
     `inputs` are the arguments that the paths came from, whose other files are listed as skipped.
     """
     skipped = report_skipped(inputs, paths)
-    results: list[Facts] = []
-    for path in paths:
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", GpdmWarning)
-            facts = {"file": str(path)} | _attempt(work, path)
-        facts["warnings"] = list(dict.fromkeys(str(w.message) for w in caught if issubclass(w.category, GpdmWarning)))
+    return announce(outcomes(paths, work), lines, as_json, skipped)
+
+
+def outcomes(paths: Collection[Path], work: Callable[[Path], Facts], jobs: int = 1) -> Iterator[Facts]:
+    """Each file's facts or its error, with its warnings, in the order of the paths."""
+    if jobs == 1 or len(paths) < 2:
+        results = (_attempt(work, path) for path in paths)
+    else:
+        from joblib import Parallel, delayed
+
+        workers = Parallel(min(jobs, len(paths)), return_as="generator", batch_size=1, max_nbytes=None)
+        results = workers(delayed(_attempt)(work, path) for path in paths)
+    return track(results, f"{len(paths)} files", len(paths)) if len(paths) > 1 else results
+
+
+def announce(
+    results: Iterable[Facts], lines: Callable[[Facts], list[str]], as_json: bool, skipped: list[Facts]
+) -> bool:
+    """Print each result as it comes, or all as JSON at the end. True if none is an error."""
+    done: list[Facts] = []
+    for facts in results:
         for message in facts["warnings"]:
-            complain("warning", f"{path}: {message}")
+            complain("warning", f"{facts['file']}: {message}")
         if "error" in facts:
             complain("error", facts["error"])
         elif not as_json:
-            print("\n" * bool(results) + "\n".join(map(printable, lines(facts))), flush=True)
-        results.append(facts)
-    failed = sum("error" in facts for facts in results)
+            print("\n" * bool(done) + "\n".join(map(printable, lines(facts))), flush=True)
+        done.append(facts)
+    failed = sum("error" in facts for facts in done)
     if as_json:
-        print(json.dumps({"files": results, "skipped": skipped}, indent=2, default=str))
-    if failed and len(results) > 1:
-        complain("error", f"{failed} of {len(results)} files failed.")
+        print(json.dumps({"files": done, "skipped": skipped}, indent=2, default=str))
+    if failed and len(done) > 1:
+        complain("error", f"{failed} of {len(done)} files failed.")
     return not failed
 
 
 def _attempt(work: Callable[[Path], Facts], path: Path) -> Facts:
     from gpdm_torch.data.formats.finding import find_files
 
-    try:
-        find_files(path)
-        return work(path)
-    except Exception as error:  # even a fault of ours must not cost the other files
-        message = str(error) if isinstance(error, GpdmError) else f"{type(error).__name__}: {error}"
-        return {"error": message if str(path) in message else f"{path}: {message}"}
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", GpdmWarning)
+        try:
+            find_files(path)
+            facts = work(path)
+        except Exception as error:  # even a fault of ours must not cost the other files
+            message = str(error) if isinstance(error, GpdmError) else f"{type(error).__name__}: {error}"
+            facts = {"error": message if str(path) in message else f"{path}: {message}"}
+    messages = [*facts.get("warnings", []), *(str(w.message) for w in caught if issubclass(w.category, GpdmWarning))]
+    return {"file": str(path)} | facts | {"warnings": list(dict.fromkeys(messages))}

@@ -1,5 +1,6 @@
-"""Where `gpdm fill` writes. All of it is settled before any work, so that no input is lost and no result is wasted."""
+"""Where `fill` and `clean` write. It is settled before any work, so that no input is lost and no result is wasted."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -7,7 +8,6 @@ from gpdm_torch.cli.reading import expanded
 from gpdm_torch.data.formats import FORMATS, format_of
 from gpdm_torch.errors import GpdmError
 
-_FILLED = "_filled"
 _TABLES = (".csv", ".tsv", ".txt", ".npy", ".npz")
 
 
@@ -17,8 +17,18 @@ class Destination:
     std: Path | None
 
 
-def destinations(inputs: list[Path], output: Path | None, std: Path | None, in_place: bool) -> dict[Path, Destination]:
-    """For one file, `output` and `std` may name files. For more they are folders, laid out like the inputs'."""
+def destinations(
+    inputs: list[Path],
+    output: Path | None,
+    std: Path | None,
+    in_place: bool,
+    ending: str = "_filled",
+    references: Sequence[Path] = (),
+) -> dict[Path, Destination]:
+    """For one file, `output` and `std` may name files. For more they are folders, laid out like the inputs'.
+
+    A reference that lies in an input folder is only learned from.
+    """
     single = len(inputs) == 1 and not inputs[0].is_dir() and len(expanded(inputs[0])) == 1
     output_is_file, std_is_file = _is_file(output, "-o", single), _is_file(std, "--std", single)
     if output and output_is_file:
@@ -29,25 +39,31 @@ def destinations(inputs: list[Path], output: Path | None, std: Path | None, in_p
     if std and std_is_file and std.suffix.lower() not in _TABLES:
         raise GpdmError(f"--std writes a table of numbers, not {std.name}. Use {', '.join(_TABLES)}.")
     found = {}
-    for file, relative in _files(inputs, [folder for folder in (output, std) if folder]).items():
+    for file, relative in _files(inputs, [folder for folder in (output, std) if folder], ending).items():
+        if file not in inputs and _identity(file) in map(_identity, references):
+            continue
         if output is None:
-            target = file.resolve() if in_place else file.parent / f"{file.stem}{_FILLED}{file.suffix}"
+            target = file.resolve() if in_place else file.parent / f"{file.stem}{ending}{file.suffix}"
         else:
             target = output if output_is_file else output / relative
         found[file] = Destination(target, std if std_is_file or not std else std / f"{relative}.std.csv")
     return found
 
 
-def check_distinct(plan: dict[Path, Destination], in_place: bool, model: Path | None, report: Path | None) -> None:
-    read = {_identity(path): path for path in (*plan, model) if path and path.is_file()}
+def check_distinct(
+    plan: dict[Path, Destination],
+    in_place: bool,
+    model: Path | None,
+    report: Path | None,
+    references: Sequence[Path] = (),
+) -> None:
+    read = {_identity(path): path for path in (*references, *plan, model) if path and path.is_file()}
     written = set()
     targets = [(d.output, file if in_place else None) for file, d in plan.items() if file.is_file()]
     for target, allowed in [*targets, *((path, None) for path in (*(d.std for d in plan.values()), report) if path)]:
         identity = _identity(target)
         if identity in read and read[identity] != allowed:
-            raise GpdmError(
-                f"{target} is an input. Choose another path, or pass --in-place to fill files where they are."
-            )
+            raise GpdmError(f"{target} is an input. Choose another path, or pass --in-place to replace it.")
         if identity in written:
             raise GpdmError(f"Two results would go to {target}. Choose other paths, or pass the files' common folder.")
         written.add(identity)
@@ -61,13 +77,13 @@ def _is_file(path: Path | None, option: str, single: bool) -> bool:
     return single and bool(path.suffix)
 
 
-def _files(inputs: list[Path], folders: list[Path]) -> dict[Path, Path]:
+def _files(inputs: list[Path], folders: list[Path], ending: str) -> dict[Path, Path]:
     """Each file once, with its path inside its folder. A folder's own earlier results are not filled again."""
     files: dict[object, tuple[Path, Path]] = {}
     for path in inputs:
         results = [f.resolve() for f in folders if path.resolve() in f.resolve().parents]
         found = expanded(path)
-        earlier = {file.parent / f"{file.stem}{_FILLED}{file.suffix}" for file in found}
+        earlier = {file.parent / f"{file.stem}{ending}{file.suffix}" for file in found}
         for file in found:
             if file not in earlier and not any(file.resolve().is_relative_to(folder) for folder in results):
                 relative = file.relative_to(path) if path in file.parents else Path(file.name)

@@ -1,5 +1,7 @@
-"""`gpdm fill`."""
+"""`gpdm fill` and `gpdm clean`."""
 
+import inspect
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -7,24 +9,24 @@ import typer
 from typer import Option
 
 from gpdm_torch.cli import reading
-from gpdm_torch.cli.batch import for_each
+from gpdm_torch.cli.batch import announce, outcomes
+from gpdm_torch.cli.console import complain
 from gpdm_torch.cli.reading import Facts
-from gpdm_torch.errors import GpdmError
+from gpdm_torch.errors import GpdmError, whole_number
+from gpdm_torch.progress import show_progress
 
 if TYPE_CHECKING:
-    from gpdm_torch.cli.destinations import Destination
-    from gpdm_torch.filling import Filled
+    from gpdm_torch.cli.job import Job
 
 
-@reading.reads_files
-def fill(
+def _run(
     files: reading.Files,
     output: Annotated[
         Path | None,
-        Option("--output", "-o", help="The file to write, or a folder. By default NAME_filled beside NAME."),
+        Option("--output", "-o", help="The file to write, or a folder. By default NAME_filled or NAME_cleaned."),
     ] = None,
     in_place: Annotated[bool, Option("--in-place", help="Replace the inputs.")] = False,
-    algo: Annotated[str, Option(help="The algorithm, which learns from each file alone.")] = "auto",
+    algo: Annotated[str, Option(help="The algorithm that fills.")] = "auto",
     settings: Annotated[
         list[str] | None, Option("--set", metavar="KEY=VALUE", help="A setting of the algorithm.")
     ] = None,
@@ -41,38 +43,80 @@ def fill(
         Path | None, Option(metavar="FILE", help="Write the standard deviations, as CSV, NPY or NPZ.")
     ] = None,
     report: Annotated[Path | None, Option(metavar="FILE", help="Write an HTML page that shows the result.")] = None,
+    together: Annotated[bool, Option("--together", help="Learn from all the files, as trials of one subject.")] = False,
+    reference: Annotated[
+        list[Path] | None, Option(metavar="FILE", help="A trial that is only learned from, such as the static one.")
+    ] = None,
+    place: Annotated[
+        list[str] | None, Option(metavar="MARKER", help="Add a marker that only another trial shows. * is a wildcard.")
+    ] = None,
+    screen: Annotated[bool, Option("--screen/--no-screen", help="Look for bad points, or believe every one.")] = True,
+    smooth: Annotated[bool, Option("--smooth", help="Also remove the noise from sound points.")] = False,
+    dry_run: Annotated[bool, Option("--dry-run", help="List the changes, and write nothing but a --report.")] = False,
+    jobs: Annotated[int, Option(help="Files to work on side by side.")] = 1,
+    resume: Annotated[bool, Option("--resume", help="Skip the files that the same command has finished.")] = False,
+    device: Annotated[str, Option(help="Where the model runs, such as cuda.")] = "cpu",
     *,
     options: reading.ReadingOptions,
     as_json: reading.AsJson = False,
+    repair: bool,
 ) -> None:
-    """Fill the gaps in motion files, and write them in the same format."""
     from gpdm_torch.cli.destinations import check_distinct, destinations
-    from gpdm_torch.cli.gap_table import describe, gap_lines
     from gpdm_torch.data.formats import read
 
-    plan = destinations(files, output, std, in_place)
-    check_distinct(plan, in_place, model, report)
+    references = [file for path in reference or [] for file in reading.expanded(path)]
+    plan = destinations(files, output, std, in_place, "_cleaned" if repair else "_filled", references)
+    check_distinct(plan, in_place, model, report, references)
+    whole_number("--jobs", jobs)
     if report and report.suffix.lower() not in (".html", ".htm"):
         raise GpdmError(f"--report writes a web page, not {report.name}. Give a name that ends in .html.")
+    if together and model:
+        raise GpdmError("A trained model learns from no other trials. Give --model or --together, not both.")
+    if place and not (references or together):
+        raise GpdmError("--place needs a trial that shows the marker. Add --reference FILE or --together.")
+    if resume and dry_run:
+        raise GpdmError("A dry run finishes no file. Give --resume or --dry-run, not both.")
 
-    from gpdm_torch.filling import Filler  # with PyTorch, which takes seconds
+    from gpdm_torch.cli.job import Job, Pages, Receipts  # with PyTorch, which takes seconds
+    from gpdm_torch.filling import Filler
 
-    filler = Filler(algo, seed, _parsed(settings or []), model, max_gap, max_std, extrapolate)
-    reported: list[Filled] = []
-
-    def work(path: Path) -> Facts:
-        [filled] = filler.fill([read(path, **options)], progress=True)
-        _write(filled, plan[path])
-        if report:
-            reported.append(filled)
-        used = {"algo": filled.model.name if filled.model else None, "output": str(plan[path].output)}
-        return describe(filled.recording, filled) | used
-
-    succeeded = for_each(plan, work, gap_lines, as_json, files)
-    if report and reported:
-        _write_report(report, reported)
-    if not succeeded:
+    chosen: Facts = {"algo": algo, "seed": seed, "overrides": _parsed(settings or []), "model": model, "device": device}
+    chosen |= {"max_gap": max_gap, "max_std": max_std, "extrapolate": extrapolate, "place": place or ()}
+    chosen |= {"screen": screen, "repair": repair, "smooth": smooth}
+    filler = Filler(**chosen, references=[read(file, **options) for file in references], jobs=jobs if together else 1)
+    resumable = not dry_run and (resume or len(plan) > 1)
+    receipts = Receipts.for_run(chosen | options | {"report": report}) if resumable else None
+    shared = [*references, *([model] if model else []), *(plan if together else [])]
+    job = Job(filler, options, plan, Pages(report, list(plan)) if report else None, dry_run, receipts, resume, shared)
+    skipped = reading.report_skipped(files, [*plan, *references])
+    if together:
+        job.learn_together()
+    if not _work(job, 1 if together else jobs, as_json, skipped):
         raise typer.Exit(1)
+
+
+def _work(job: "Job", jobs: int, as_json: bool, skipped: list[Facts]) -> bool:
+    from gpdm_torch.cli.fault_table import result_lines
+    from gpdm_torch.cli.job import as_entry
+
+    entries = {}
+
+    def results() -> Iterator[Facts]:
+        for facts in outcomes(job.plan, job, jobs):
+            if "entry" in facts:
+                entries[Path(facts["file"])] = as_entry(facts.pop("entry"))
+            yield facts
+
+    try:
+        with show_progress():
+            succeeded = announce(results(), result_lines, as_json, skipped)
+    except KeyboardInterrupt:
+        if job.receipts:
+            complain("stopped", "The same command with --resume skips the files that are finished.")
+        raise
+    if job.pages:
+        job.pages.write_index(entries)
+    return succeeded
 
 
 def _parsed(settings: list[str]) -> dict[str, Any]:
@@ -90,38 +134,23 @@ def _parsed(settings: list[str]) -> dict[str, Any]:
     return dict(parsed)
 
 
-def _write(filled: "Filled", destination: "Destination") -> None:
-    from dataclasses import replace
+def _command(name: str, summary: str, **fixed: bool) -> Callable[..., None]:
+    """`_run` as a command without the `fixed` options."""
 
-    from gpdm_torch.data.formats import write
+    def command(*arguments: Any, **given: Any) -> None:
+        _run(*arguments, **given, **fixed)
 
-    recording, estimate = filled.recording, filled.estimate
-    if destination.std and estimate.std is None:
-        raise GpdmError("This algorithm gives no standard deviations. Leave out --std, or use --algo auto.")
-    write(recording.with_values(estimate.mean), destination.output)
-    if destination.std and estimate.std is not None:
-        write(replace(recording, values=estimate.std, source=None, skeleton=None), destination.std)
+    parameters = [own for own in inspect.signature(_run).parameters.values() if own.name not in fixed]
+    command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    command.__name__, command.__doc__ = name, summary
+    return reading.reads_files(command)
 
 
-def _write_report(path: Path, results: "list[Filled]") -> None:
-    from gpdm_torch.models.estimate import Estimate
-    from gpdm_torch.viz.report import write_report
-
-    results = [result for result in results if result.recording.signals] or results
-    recordings, estimates = [], []
-    for result in results:
-        shown = result.recording.signals or list(result.recording.passive)
-        mean, std = result.estimate.mean, result.estimate.std
-        recordings.append(result.recording.select(shown))
-        estimates.append(Estimate(mean[:, shown], None if std is None else std[:, shown]))
-    model = next((result.model for result in results if result.model), None)
-    facts = {
-        "algorithm": model.name if model else None,
-        "values left empty": sum(int((r.left > 0).sum()) for r in results),
-    }
-    if len(results) == 1:
-        write_report(
-            path, recordings, estimates, None, model, recordings[0].name, facts | (model.summary() if model else {})
-        )
-    else:
-        write_report(path, recordings, estimates, title=f"{len(results)} filled files", facts=facts)
+fill = _command(
+    "fill",
+    "Fill the gaps in motion files, and write them in the same format.",
+    repair=False,
+    smooth=False,
+    dry_run=False,
+)
+clean = _command("clean", "Repair bad points and swapped labels in motion files, and fill their gaps.", repair=True)

@@ -31,7 +31,7 @@ def describe(recording: Recording, filled: "Filled | None" = None) -> Facts:
         "first_frame": recording.first_frame,
         "units": recording.units,
         "missing": int(missing.sum()),
-        **({"filled": int((missing & (filled.left == 0)).sum())} if filled else {}),
+        **({"filled": int((missing & ~np.isnan(filled.estimate.mean)).sum())} if filled else {}),
         "subject_absent": (runs(away) + recording.first_frame - [0, 1]).tolist(),
         "markers": markers,
     }
@@ -43,6 +43,7 @@ def _outcome(track: Track, filled: "Filled") -> Facts:
 
     reasons, std = filled.left[:, track.channels].max(axis=1), filled.estimate.std
     done = np.isnan(filled.recording.values[:, track.channels]).any(axis=1) & (reasons == 0)
+    done &= ~np.isnan(filled.estimate.mean[:, track.channels]).any(axis=1)
     error = None
     if std is not None and done.any():
         error = track.scale * float(np.sqrt(np.square(std[np.ix_(done, track.channels)]).sum(axis=1).mean()))
@@ -59,36 +60,34 @@ def gap_lines(facts: Facts) -> list[str]:
     ]
     signals = [marker for marker in facts["markers"] if marker["signal"]]
     filling = "output" in facts
-    if signals and (not filling or any(marker["gaps"] for marker in signals)):
+    if signals and (not filling or any(marker["gaps"] or marker["left_empty"] for marker in signals)):
         titles = ["name", "gaps", "longest", "missing", *(["filled", "error", "left empty"] if filling else [""])]
-        lines += _aligned([titles, *(_row(marker, facts["frames"]) for marker in signals)])
-    if others := len(facts["markers"]) - len(signals):
-        lines.append(f"Not signals, so never filled (unlabelled markers, qualities, model outputs): {others}.")
+        lines += aligned([titles, *(_row(marker, facts["frames"]) for marker in signals)])
+    if others := [marker["name"] for marker in facts["markers"] if not marker["signal"]]:
+        more = f" and {len(others) - 4} more" if len(others) > 4 else ""
+        lines.append(f"Not signals, so never changed: {', '.join(others[:4])}{more}.")
     if spans := " and ".join(f"{first}–{last}" for first, last in facts["subject_absent"]):
         lines.append(f"A subject has not entered, or has left, in frames {spans}.")
-    if not facts["missing"] and "DeepLabCut" in facts["format"]:
-        lines.append("DeepLabCut leaves no blanks: --min-likelihood says which points are missing.")
+    if not facts["missing"] and "DeepLabCut" in facts["format"] and "repaired" not in facts:
+        lines.append("DeepLabCut leaves no blanks: gpdm clean finds its bad points, or --min-likelihood hides some.")
     if not filling:
         return [*lines, f"{facts['missing']:,} of {facts['frames'] * facts['channels']:,} values are missing."]
-    done = (
-        f"Filled {facts['filled']:,} of {facts['missing']:,} missing values"
-        if facts["missing"]
-        else "Nothing is missing"
-    )
-    return [*lines, done + (f" with {facts['algo']}" if facts["filled"] else "") + f". Wrote {facts['output']}"]
+    return lines
 
 
 def _row(marker: Facts, frames: int) -> list[str]:
     cells = [printable(marker["name"]), *(str(marker[key]) for key in ("gaps", "longest", "missing"))]
     if "filled" not in marker:
         return [*cells, "never seen" if marker["missing"] == frames else ""]
-    error = marker["error"]
-    digits = "" if error is None else f"{error:.2g}" if error < 10 else f"{error:.0f}"
     left = ", ".join(f"{count} {reason}" for reason, count in marker["left_empty"].items())
-    return [*cells, str(marker["filled"]), printable(f"{digits} {marker['units']}".strip()) if digits else "-", left]
+    return [*cells, str(marker["filled"]), amount(marker["error"], marker["units"]), left]
 
 
-def _aligned(rows: list[list[str]]) -> list[str]:
+def amount(value: float | None, units: str) -> str:
+    return "-" if value is None else printable(f"{value:{'.2g' if value < 10 else '.0f'}} {units}".strip())
+
+
+def aligned(rows: list[list[str]]) -> list[str]:
     """Names and the last column's notes to the left, numbers to the right."""
     widths = [min(max(map(len, column)), 48) for column in zip(*rows, strict=True)]
     return [

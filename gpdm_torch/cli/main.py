@@ -7,13 +7,13 @@ import typer
 
 from gpdm_torch import __version__
 from gpdm_torch.cli.console import plain_errors
-from gpdm_torch.cli.fill import fill
+from gpdm_torch.cli.fill import clean, fill
 from gpdm_torch.cli.info import info
 from gpdm_torch.cli.predict import forecast, generate
 from gpdm_torch.cli.results import results
 
 app = typer.Typer(
-    help="Fill gaps in motion data, with error bars, and predict what comes next.",
+    help="Fill gaps and repair bad points in motion data, with error bars, and predict what comes next.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
@@ -45,7 +45,7 @@ def train(context: typer.Context) -> None:
     hydra_main()
 
 
-for command in (fill, info, generate, forecast, results):
+for command in (fill, clean, info, generate, forecast, results):
     app.command()(command)
 
 

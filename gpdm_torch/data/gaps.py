@@ -27,7 +27,7 @@ def tracks(recording: Recording) -> list[Track]:
     """In the order of the channels."""
     found = [Track(recording.name_of(point), point, recording.units) for point in recording.points]
     for rotation in recording.rotations:
-        name = re.sub(r"_?[qr]$", "", recording.name_of(rotation.channels)) + " rotation"
+        name = re.sub(r"(^|[ _.:-])[qr]$", "", recording.name_of(rotation.channels)) + " rotation"
         found.append(Track(name.strip(), rotation.channels, "deg", 1.0 if rotation.order else np.degrees(2)))
     grouped, angles = {i for track in found for i in track.channels}, set(recording.angles)
     for i, name in enumerate(recording.channels):
@@ -55,14 +55,18 @@ def absent(recording: Recording) -> Mask:
         if point[0] in signals and seen[:, point].any():
             subjects.setdefault(recording.name_of(point).rpartition(":")[0], []).append(point)
     for points in subjects.values():
-        ways = np.array([_way(recording.values[:, point]) for point in points])
-        moving = [point for point, way in zip(points, ways, strict=True) if way >= _STILL * ways.max()]
-        if len(moving) >= 3:
-            outside = _outside(seen[:, [i for point in moving for i in point]])
+        if len(body := moving(recording, points)) >= 3:
+            outside = _outside(seen[:, [i for point in body for i in point]])
             for point in points:
                 if not seen[:, point][outside].any():
                     result[:, point] |= outside[:, None]
     return result
+
+
+def moving(recording: Recording, points: list[tuple[int, ...]]) -> list[tuple[int, ...]]:
+    """Those of the points that are seen and are not scenery."""
+    ways = np.array([_way(recording.values[:, point]) for point in points])
+    return [point for point, way in zip(points, ways, strict=True) if way >= _STILL * np.fmax.reduce(ways)]
 
 
 def _outside(seen: Mask) -> Mask:

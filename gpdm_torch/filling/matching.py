@@ -1,7 +1,7 @@
 """A trained model's channels, found in a recording by name."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from unicodedata import normalize
 
 import numpy as np
@@ -45,9 +45,20 @@ def match(recording: Recording, model: Model, named: bool = True) -> dict[int, i
 
 def _by_name(ours: Sequence[str], theirs: Sequence[str]) -> dict[int, int]:
     """Equal names, or if there are none, names that are unique and equal but for letter case and `subject:`."""
-    for key in (str, lambda name: normalize("NFKC", name).rpartition(":")[2].casefold()):
-        mine, positions = Counter(map(key, ours)), {key(name): i for i, name in enumerate(theirs)}
-        once = {name for name, count in Counter(map(key, theirs)).items() if count == 1 == mine[name]}
-        if once:
-            return {i: positions[key(name)] for i, name in enumerate(ours) if key(name) in once}
-    return {}
+    return alike(ours, theirs, str) or alike(ours, theirs, plain_name)
+
+
+def alike(ours: Sequence[str], theirs: Sequence[str], key: Callable[[str], str]) -> dict[int, int]:
+    """Pairs of names with the same key, which no other name on either side has."""
+    mine, positions = Counter(map(key, ours)), {key(name): i for i, name in enumerate(theirs)}
+    once = {name for name, count in Counter(map(key, theirs)).items() if count == 1 == mine[name]}
+    return {i: positions[key(name)] for i, name in enumerate(ours) if key(name) in once}
+
+
+def plain_name(name: str) -> str:
+    return normalize("NFKC", name).rpartition(":")[2].casefold()
+
+
+def listed(names: Sequence[str], most: int = 6) -> str:
+    """The first few names, for a message."""
+    return ", ".join(map(repr, names[:most])) + (f" and {len(names) - most} more" if len(names) > most else "")

@@ -12,7 +12,7 @@ Reasons = NDArray[np.int8]  # frames × channels: a `Left`, or 0 for a value tha
 
 
 class Left(IntEnum):
-    """Where several reasons hold, the first is given."""
+    """Where several reasons hold, one that no setting can change is given."""
 
     NOT_A_SIGNAL = 1
     NEVER_SEEN = 2
@@ -20,6 +20,7 @@ class Left(IntEnum):
     SUBJECT_ABSENT = 4
     OVER_MAX_GAP = 5
     OVER_MAX_STD = 6
+    HIDDEN_BY_ITS_LABELLER = 7
 
     def __str__(self) -> str:
         return self.name.lower().replace("_", " ")
@@ -38,6 +39,7 @@ def before_fitting(
                 left[start:stop, channel] = Left.OVER_MAX_GAP
     if not extrapolate:
         left[absent(recording)] = Left.SUBJECT_ABSENT
+    left[recording.locked] = Left.HIDDEN_BY_ITS_LABELLER
     left[:, ~known] = otherwise
     left[:, list(recording.passive)] = Left.NOT_A_SIGNAL
     return left * missing

@@ -9,7 +9,7 @@ import numpy as np
 from gpdm_torch.data.gaps import Track, runs
 from gpdm_torch.data.recording import Array
 from gpdm_torch.filling import Left
-from gpdm_torch.viz.limits import usable_errors
+from gpdm_torch.filling.certainty import usable_errors
 from gpdm_torch.viz.result import Mark, Result
 
 

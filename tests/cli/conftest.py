@@ -18,3 +18,9 @@ def command(tmp_path, monkeypatch, capfd):
         return stop.value.code or 0, *capfd.readouterr()
 
     return run
+
+
+@pytest.fixture(autouse=True)
+def own_cache(tmp_path_factory, monkeypatch):
+    """Keeps the receipts of finished files out of the user's cache."""
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path_factory.mktemp("cache")))

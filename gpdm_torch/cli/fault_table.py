@@ -1,0 +1,104 @@
+"""What `fill` and `clean` say beyond the gaps: the faults, the guesses, and what was done."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from gpdm_torch.cli.console import printable
+from gpdm_torch.cli.gap_table import aligned, amount, describe, gap_lines
+from gpdm_torch.cli.reading import Facts
+from gpdm_torch.data.gaps import tracks
+
+if TYPE_CHECKING:
+    from gpdm_torch.filling import Filled
+
+_SUSPECTS = 20  # that `fill` prints, the greatest first. JSON and `clean` list them all
+
+
+def describe_result(filled: "Filled") -> Facts:
+    """Frames have the file's own numbers."""
+    recording = filled.recording
+    units = {channel: track for track in tracks(recording) for channel in track.channels}
+    faults = [
+        {
+            "kind": fault.kind,
+            "names": list(fault.names),
+            "first": fault.first + recording.first_frame,
+            "last": fault.last + recording.first_frame,
+            "size": fault.size * units[fault.channels[0]].scale if np.isfinite(fault.size) else None,
+            "units": units[fault.channels[0]].units,
+        }
+        for fault in filled.estimate.faults
+    ]
+    facts = describe(recording, filled) | {"algo": filled.model.name if filled.model else None}
+    if filled.repaired is None:
+        facts["suspects"] = faults
+    else:
+        removed = int((filled.repaired & np.isnan(filled.estimate.mean)).sum())
+        facts |= {"faults": faults, "repaired": int(filled.repaired.sum()) - removed, "removed": removed}
+    return facts | {"too_uncertain": _guesses(filled)}
+
+
+def _guesses(filled: "Filled") -> Facts | None:
+    from gpdm_torch.filling.certainty import body_size, guesses, usable_std
+
+    recording, std = filled.recording, filled.estimate.std
+    if std is None or not (limit := usable_std(recording)):
+        return None
+    estimated = np.isnan(recording.values) | (False if filled.repaired is None else filled.repaired)
+    over, of = guesses(recording, std * estimated, limit)
+    return {"points": over, "of": of, "body_size": body_size(recording), "max_std": limit}
+
+
+def result_lines(facts: Facts) -> list[str]:
+    lines = gap_lines(facts)
+    if suspects := facts.get("suspects"):
+        shown = sorted(suspects, key=lambda fault: (fault["first"] - fault["last"] - 1) * (fault["size"] or 0))
+        lines += _table("suspect", sorted(shown[:_SUSPECTS], key=lambda fault: fault["first"]))
+        lines += [f"  and {len(shown) - _SUSPECTS:,} smaller ones"] if len(shown) > _SUSPECTS else []
+        lines.append(
+            "These look wrong. The fills do not rest on them, and they are unchanged: gpdm clean repairs them."
+        )
+    if facts.get("faults"):
+        lines += _table("changed", facts["faults"])
+    return [*lines, *_summary(facts)]
+
+
+def _table(title: str, faults: list[Facts]) -> list[str]:
+    rows = [[title, "first", "last", "size", ""]]
+    for fault in faults:
+        names = fault["names"]
+        pairs = map(" with ".join, zip(names[::2], names[1::2], strict=False))
+        cells = [str(fault["first"]), str(fault["last"]), amount(fault["size"], fault["units"])]
+        rows.append([fault["kind"], *cells, printable(", ".join(pairs) or names[0])])
+    return aligned(rows)
+
+
+def _summary(facts: Facts) -> list[str]:
+    """A dry run says what would be done."""
+    dry, said = facts["output"] is None, []
+    if "repaired" in facts:
+        repaired = f"{'Would repair' if dry else 'Repaired'} {facts['repaired']:,} values"
+        removed = f", and {'remove' if dry else 'removed'} {facts['removed']:,}" if facts["removed"] else ""
+        said.append(f"{repaired}{removed}." if facts["faults"] else "No fault was found.")
+    filled = f"{'Would fill' if dry else 'Filled'} {facts['filled']:,} of {facts['missing']:,} missing values"
+    filled += f" with {facts['algo']}" if facts["filled"] else ""
+    said.append(f"{filled}." if facts["missing"] else "Nothing is missing.")
+    said += [f"{'Would smooth' if dry else 'Smoothed'} the noise."] if facts.get("smoothed") else []
+    said.append(
+        "Wrote nothing." if dry else f"{'An earlier run wrote' if facts.get('resumed') else 'Wrote'} {facts['output']}"
+    )
+    return [" ".join(said), *_caution(facts["too_uncertain"], facts["units"])]
+
+
+def _caution(guessed: Facts | None, units: str) -> list[str]:
+    from gpdm_torch.filling.certainty import SHARE_OF_BODY
+
+    if not guessed or not guessed["points"]:
+        return []
+    share, error = guessed["points"] / guessed["of"], amount(SHARE_OF_BODY * guessed["body_size"], units)
+    return [
+        f"{guessed['points']:,} of the {guessed['of']:,} estimated points ({share:.{0 if share >= 0.01 else 2}%}) are "
+        f"too uncertain for ordinary use, with an error over {error}, {SHARE_OF_BODY:.0%} of the body's size. "
+        f"--max-std {guessed['max_std']:g} leaves them out."
+    ]

@@ -1,0 +1,5 @@
+"""Which observed values not to believe. `docs/cleaning.md` gives the model."""
+
+from gpdm_torch.filling.screening.screen import Screening, screen
+
+__all__ = ["Screening", "screen"]

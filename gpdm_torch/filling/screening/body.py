@@ -1,0 +1,58 @@
+"""Which points keep their distance from each other, and how strange a pose is."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from jaxtyping import Float, Int
+
+from gpdm_torch.data.recording import Array
+from gpdm_torch.filling.screening import tuning
+from gpdm_torch.filling.screening.robust import Frames, displaced, norm, quantile, scale_of, spaced
+
+Positions = Float[Array, "points frames d"]
+_SAMPLE = 200  # frames
+
+
+@dataclass(frozen=True)
+class Ties:
+    """A point's most rigid neighbours. Without two of them, or on a line, it is tied to its usual place instead."""
+
+    neighbours: Int[Frames, " k"]
+    reach: float  # the usual distance to them, or else the point's own range: the unit of all that follows
+    usual: Float[Array, " ties"]
+    variance: Float[Array, " ties"]
+    weights: Float[Array, " ties"]  # k distances say no more than d coordinates
+
+    @classmethod
+    def of(cls, positions: Positions, point: int, others: Frames) -> "Ties":
+        own, size = positions[point], positions.shape[2]
+        sample = spaced(np.flatnonzero(~np.isnan(own[:, 0])), _SAMPLE)
+        if len(others) >= 2 and len(sample):
+            distances = norm(positions[others[:, None], sample] - own[sample])
+            usual = quantile(distances, 0.5)
+            scale = np.hypot(scale_of(distances - usual[:, None]), tuning.SLACK * usual)
+            looseness = np.where(scale > 0, scale, np.nan) / (~np.isnan(distances)).mean(1).clip(1e-9)
+            best = np.argsort(looseness)[: min(tuning.NEIGHBOURS, np.isfinite(looseness).sum())]
+            if len(best) >= 2 and (reach := float(np.median(usual[best]))) > 0:
+                weights = np.full(len(best), min(1.0, size / len(best)))
+                return cls(others[best], reach, usual[best] / reach, (scale[best] / reach) ** 2, weights)
+        values = own[sample].T
+        if not len(sample) or not (reach := float(norm(quantile(values, 0.95) - quantile(values, 0.05)))) > 0:
+            return cls(others[:0], np.nan, *np.full((3, size), np.nan))
+        return cls(others[:0], reach, quantile(values, 0.5) / reach, np.full(size, 0.25), np.ones(size))
+
+    def distances(self, own: Float[Array, "frames d"], around: Positions) -> Float[Array, "frames k"]:
+        return norm(around - own).T / self.reach
+
+    def errors(self, own: Float[Array, "frames d"], around: Positions) -> Float[Array, "frames ties"]:
+        return (self.distances(own, around) if len(around) else own / self.reach) - self.usual
+
+    def strangeness(self, own: Float[Array, "frames d"], around: Positions) -> Float[Array, " frames"]:
+        """The log odds, in each frame by itself, that the point is displaced."""
+        return displaced(self.errors(own, around), self.variance, self.weights).clip(-tuning.GRADUAL, tuning.POSE)
+
+
+def ties_of(positions: Positions, bodies: Int[Frames, " points"]) -> list[Ties]:
+    """Each point's ties to others of its own body."""
+    everyone = np.arange(len(positions))
+    return [Ties.of(positions, i, everyone[(bodies == bodies[i]) & (everyone != i)]) for i in everyone]

@@ -1,0 +1,176 @@
+"""From a recording to its faults."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from jaxtyping import Float, Int
+from numpy.typing import NDArray
+
+from gpdm_torch.data.faults import Fault
+from gpdm_torch.data.gaps import Mask, Track, tracks
+from gpdm_torch.data.recording import Array, Recording
+from gpdm_torch.filling.rotations import Unwound, near_gimbal_lock
+from gpdm_torch.filling.screening import labels, tuning
+from gpdm_torch.filling.screening.body import Positions, Ties, ties_of
+from gpdm_torch.filling.screening.robust import Frames, quantile, spaced
+from gpdm_torch.filling.screening.stretches import faulty_stretches
+from gpdm_torch.filling.screening.swaps import Swap, undo_swaps
+
+_CERTAIN = -1e4  # the evidence against a fault in a person's label
+
+
+@dataclass(eq=False)
+class Screening:
+    given: Recording
+    suspect: Mask  # frames × channels, once the labels are right
+    faults: list[Fault] = field(default_factory=list)  # without their sizes; swaps in the order that undoes them
+    unjudged: list[str] = field(default_factory=list)  # seen in too few frames, or trusted in too few
+    refusal: str = ""  # why nothing can be judged
+
+    @classmethod
+    def trusting(cls, recording: Recording, refusal: str = "") -> "Screening":
+        return cls(recording, np.zeros(recording.values.shape, bool), refusal=refusal)
+
+    def relabelled(self, values: NDArray, back: bool = False) -> NDArray:
+        """Frames × channels with the swaps undone, or with `back` made again."""
+        values, swaps = values.copy(), [fault for fault in self.faults if fault.kind == "swap"]
+        for swap in reversed(swaps) if back else swaps:
+            pairs, frames = np.reshape(swap.channels, (len(swap.names) // 2, 2, -1)), slice(swap.first, swap.last + 1)
+            values[frames, pairs] = values[frames, pairs[:, ::-1]]
+        return values
+
+    def trusted(self) -> Recording:
+        """The recording with its labels right, and NaN for what is suspect."""
+        return replace(self.given, values=np.where(self.suspect, np.nan, self.relabelled(self.given.values)))
+
+
+def screen(recording: Recording) -> Screening:
+    """Points of two and of three coordinates are each judged together, and other channels one by one."""
+    result, points = Screening.trusting(recording), _points(recording)
+    for size in (2, 3):
+        if own := [track for track in points if len(track.channels) == size]:
+            _screen_points(result, own)
+    _screen_channels(result, sorted(set(recording.signals) - {i for track in points for i in track.channels}))
+    if refusal := result.refusal or _too_many(result):
+        return Screening.trusting(recording, refusal)
+    return result
+
+
+def _points(recording: Recording) -> list[Track]:
+    """Plain channels count as markers when they go missing in threes, as they do for `auto`."""
+    points, signals, missing = recording.points, set(recording.signals), np.isnan(recording.values)
+    if not (points or recording.angles or recording.rotations) and len(signals) >= 12 and len(signals) % 3 == 0:
+        triples = np.reshape(recording.signals, (-1, 3))
+        lost = missing[:, triples].any(2)
+        if np.array_equal(lost, missing[:, triples].all(2)) and (lost != lost[:, :1]).any():
+            points = tuple(map(tuple, triples.tolist()))
+    return [Track(_name(recording, point), point, recording.units) for point in points if signals.issuperset(point)]
+
+
+def _name(recording: Recording, point: tuple[int, ...]) -> str:
+    return recording.name_of(point) if recording.points else " ".join(str(recording.channels[i]) for i in point)
+
+
+def _screen_points(result: Screening, points: list[Track]) -> None:
+    recording, names = result.given, [track.name for track in points]
+    channels = np.array([track.channels for track in points])
+    positions = np.ascontiguousarray(recording.values[:, channels].swapaxes(0, 1))
+    positions[np.isnan(positions).any(2)] = np.nan
+    locked = recording.locked[:, channels[:, 0]].T
+    doubt = np.where(locked, _CERTAIN, _doubt(recording, points))
+    swaps, ties = undo_swaps(positions, doubt, labels.bodies(names), labels.animals(names), labels.mirrored(names))
+    result.faults += [_as_fault(swap, points) for swap in swaps]
+    _add_stretches(result, points, positions, ties, doubt)
+    if _erratic(positions, ties, doubt):
+        result.refusal = (
+            "the points leap about from one frame to the next, so there is no sound motion to judge them by"
+        )
+
+
+def _screen_channels(result: Screening, channels: list[int]) -> None:
+    """Rotations are judged in their continuous form. Where that mixes the channels, a fault takes them all."""
+    if not channels:
+        return
+    recording = result.given
+    unwound = Unwound(recording, near_gimbal_lock([recording]))
+    owners = {i: Track(str(recording.channels[i]), (i,), "") for i in channels}
+    rotations = {track.channels: track for track in tracks(recording)}
+    for slot in (*unwound.slots, *unwound.quaternions):
+        own = tuple(i for i in slot if i < len(recording.channels))
+        owners |= dict.fromkeys(slot, rotations[own]) if own[0] in owners else {}
+    owners = {i: track for i, track in owners.items() if is_continuous(unwound.smooth.values[:, i])}
+    values = np.ascontiguousarray(unwound.smooth.values[:, list(owners)].T)[..., None]
+    ties = ties_of(values, np.arange(len(values)))
+    _add_stretches(result, list(owners.values()), values, ties, np.zeros(values.shape[:2]))
+
+
+def is_continuous(values: Float[Array, " frames"]) -> bool:
+    """Not a switch, a counter of a few states or a constant, whose steps are what it measures."""
+    seen = values[~np.isnan(values)]
+    return len(np.unique(seen)) > min(tuning.STATES, len(seen) // 2)
+
+
+def _add_stretches(
+    result: Screening, owners: list[Track], positions: Positions, ties: list[Ties], doubt: Array
+) -> None:
+    for track, own, stretches in zip(owners, positions, faulty_stretches(positions, ties, doubt), strict=True):
+        seen = ~np.isnan(own[:, 0])
+        if seen.any() and seen.sum() - sum(seen[start:stop].sum() for start, stop, _ in stretches) < tuning.SHORTEST:
+            result.unjudged.append(track.name)
+            continue
+        for start, stop, kind in stretches:
+            if not result.suspect[start:stop, track.channels][seen[start:stop]].all():
+                result.suspect[start:stop, track.channels] |= seen[start:stop, None]
+                result.faults.append(Fault(kind, (track.name,), start, stop - 1, np.nan, track.channels))
+
+
+def _doubt(recording: Recording, points: list[Track]) -> Float[Array, "points frames"]:
+    """The tracker's own log odds of a fault, log (1 − p)/p, where they are positive.
+
+    Scores are not calibrated, so p is relative to the recording's good ones. A high one proves nothing.
+    """
+    if recording.likelihood is None or not (recording.likelihood > 0).any():
+        return np.zeros((len(points), len(recording.values)))
+    scores = recording.likelihood[:, [recording.points.index(track.channels) for track in points]].T
+    good = np.quantile(recording.likelihood[recording.likelihood > 0], tuning.GOOD_SCORE)
+    odds = np.log(1 / np.nan_to_num(scores / good, nan=1).clip(1e-3, tuning.TRUSTED_SCORE) - 1)
+    return odds - np.log(1 / tuning.TRUSTED_SCORE - 1)
+
+
+def _as_fault(swap: Swap, points: list[Track]) -> Fault:
+    own = [points[point] for pair in swap.pairs for point in pair]
+    channels = tuple(i for track in own for i in track.channels)
+    return Fault("swap", tuple(track.name for track in own), swap.start, swap.stop - 1, np.nan, channels)
+
+
+def _erratic(positions: Positions, ties: list[Ties], doubt: Array) -> bool:
+    """Whether, for most points, even the steadiest distance to a neighbour changes by much of its length each frame."""
+
+    def changes(point: int, own: Ties) -> Iterator[Array]:
+        frames: Int[Frames, " n"] = spaced(
+            np.flatnonzero(~np.isnan(positions[point, :-1, 0]) & (doubt[point, :-1] <= 0)), 200
+        )
+        for at in (frames, frames + 1):
+            yield own.distances(positions[point, at], positions[own.neighbours[:, None], at]).T
+
+    steps = [
+        quantile(np.abs(np.subtract(*changes(i, own))), tuning.USUAL)
+        for i, own in enumerate(ties)
+        if len(own.neighbours)
+    ]
+    return 2 * sum((own > tuning.ERRATIC).all() for own in steps) > len(steps)
+
+
+def _too_many(result: Screening) -> str:
+    """The model is learned from the recording, so it holds only while most of that is sound."""
+    observed = (~np.isnan(result.given.values[:, result.given.signals])).sum()
+    unlikely = sum(
+        result.suspect[fault.first : fault.last + 1, fault.channels].sum()
+        for fault in result.faults
+        if fault.kind == "unlikely"
+    )
+    suspect = result.suspect.sum()
+    if 2 * suspect > observed or suspect - unlikely > tuning.MOST * observed:
+        return f"{suspect / observed:.0%} of the values look wrong, which is too many to tell the sound ones"
+    return ""
