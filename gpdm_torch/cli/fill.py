@@ -134,7 +134,7 @@ def _parsed(settings: list[str]) -> dict[str, Any]:
     return dict(parsed)
 
 
-def _command(name: str, summary: str, **fixed: bool) -> Callable[..., None]:
+def _command(name: str, summary: str, **fixed: Any) -> Callable[..., None]:
     """`_run` as a command without the `fixed` options."""
 
     def command(*arguments: Any, **given: Any) -> None:

@@ -76,4 +76,4 @@ class Job:
 def as_entry(plain: Facts) -> Entry:
     """From what a receipt or another process gives."""
     counts = {Mark(int(mark)): count for mark, count in plain["counts"].items()}
-    return Entry(**plain | {"counts": counts, "rank": tuple(plain["rank"])})
+    return replace(Entry(**plain), counts=counts, rank=tuple(plain["rank"]))
