@@ -14,7 +14,6 @@ members: # their own files explain their settings; null leaves one out
     examples: 128
     fit_steps: 4
     share_weights: true
-    passed_doubt: 0.3
     carry: true
   channel_gp:
     _target_: gpdm_torch.models.auto.channel.ChannelGP

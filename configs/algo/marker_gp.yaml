@@ -6,5 +6,4 @@ local_frames: 2 # whose estimates are combined
 examples: 128 # frames that each gap's regression learns from
 fit_steps: 4 # of the kernels' weights
 share_weights: true # fit them in the best local frame, for a marker's first gaps only; false is slower
-passed_doubt: 0.3 # the share of its closest neighbours' variance that a marker takes on, where they are filled too
 carry: true # a marker that only another sequence shows, in one posture, moves rigidly with those around it

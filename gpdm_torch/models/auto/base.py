@@ -8,7 +8,6 @@ import torch
 from jaxtyping import Float
 from torch import Tensor
 
-from gpdm_torch.errors import GpdmError
 from gpdm_torch.models.auto.pieces import cut
 from gpdm_torch.models.auto.recipe import Opinions, Recipe
 from gpdm_torch.models.auto.report import Report, merged
@@ -88,12 +87,6 @@ class GapModel(Model):
             fills.index_add_(1, (earlier[piece.frames, None] + asked.cumsum(1) - 1)[asked], found[:, asked])
             reports.append(report)
         return fills, merged(reports)
-
-
-def share(name: str, value: float) -> float:
-    if isinstance(value, bool) or not isinstance(value, int | float) or not 0 <= value < 1:
-        raise GpdmError(f"{name} is {value!r}. Give a share of at least 0 and under 1.")
-    return float(value)
 
 
 def _timeline(values: Values, lengths: list[int], points: tuple[Channels, ...], training: Sequence[Values]) -> Timeline:

@@ -6,7 +6,7 @@ from torch import Tensor
 
 from gpdm_torch.errors import true_or_false, whole_number
 from gpdm_torch.models.auto import tuning
-from gpdm_torch.models.auto.base import GapModel, share
+from gpdm_torch.models.auto.base import GapModel
 from gpdm_torch.models.auto.carrying import carry
 from gpdm_torch.models.auto.examples import examples, pool
 from gpdm_torch.models.auto.geometry import Cloud, Positions, Track, Variance, distances, mixture, rigid_neighbours
@@ -31,7 +31,6 @@ class MarkerGP(GapModel):
         examples: int = 128,
         fit_steps: int = 4,
         share_weights: bool = False,
-        passed_doubt: float = 0.0,
         carry: bool = False,
     ) -> None:
         super().__init__()
@@ -39,7 +38,6 @@ class MarkerGP(GapModel):
         self.local_frames = whole_number("local_frames", local_frames)
         self.examples, self.fit_steps = whole_number("examples", examples, 64), whole_number("fit_steps", fit_steps, 0)
         self.share_weights, self.carry = true_or_false("share_weights", share_weights), true_or_false("carry", carry)
-        self.passed_doubt = share("passed_doubt", passed_doubt)
 
     def predict(self, timeline: Timeline, draft: Draft, wanted: Flags) -> Draft:
         result, regressor = draft.blank(), Regressor(self.fit_steps, self.share_weights)
@@ -80,8 +78,7 @@ class MarkerGP(GapModel):
         ]
         mean, variance = regressor(gap, terms, targets - centre)
         variance = variance.mean(2) + local.doubt[:, len(rows) :]
-        position, variance = mixture(local.in_world(mean + centre), variance, (-variance.log()).softmax(0))
-        return position, variance + self.passed_doubt * around.doubt[len(rows) :, : tuning.CLOSEST].mean(1)
+        return mixture(local.in_world(mean + centre), variance, (-variance.log()).softmax(0))
 
     def _choose(
         self, timeline: Timeline, cloud: Cloud, marker: int, gap: Gap, strayed: Variance

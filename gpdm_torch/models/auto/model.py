@@ -9,7 +9,7 @@ from torch import Tensor, nn
 
 from gpdm_torch.errors import GpdmError, whole_number
 from gpdm_torch.models.auto import tuning
-from gpdm_torch.models.auto.base import GapModel, share
+from gpdm_torch.models.auto.base import GapModel
 from gpdm_torch.models.auto.recipe import Opinions, Recipe
 from gpdm_torch.models.auto.report import Facts, Report, named_shares, rms
 from gpdm_torch.models.auto.spectrum import Spectra
@@ -52,7 +52,7 @@ class Auto(GapModel):
             raise GpdmError("members must map names to configs of GapModels, as in auto.yaml. Null leaves one out.")
         self.members = nn.ModuleDict({name: member for name, member in members.items() if member is not None})
         self.trials, self.trial_growth = whole_number("trials", trials, 0), whole_number("trial_growth", trial_growth)
-        self.least_share, self.tolerance = share("least_share", least_share), share("tolerance", tolerance)
+        self.least_share, self.tolerance = _share("least_share", least_share), _share("tolerance", tolerance)
         self.piece_frames = None if piece_frames is None else whole_number("piece_frames", piece_frames, tuning.PASSAGE)
 
     def fill(self, timeline: Timeline, wanted: Flags) -> tuple[Draft, Report]:
@@ -144,3 +144,9 @@ def _kinds(timeline: Timeline, wanted: Flags) -> list[_Kind]:
         for what, columns in (("marker", marker), ("channel", ~marker))
     ]
     return [kind for kind in kinds if kind.wanted.any()]
+
+
+def _share(name: str, value: float) -> float:
+    if isinstance(value, bool) or not isinstance(value, int | float) or not 0 <= value < 1:
+        raise GpdmError(f"{name} is {value!r}. Give a share of at least 0 and under 1.")
+    return float(value)
