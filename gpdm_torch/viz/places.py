@@ -1,16 +1,19 @@
 """The places in a result that deserve a look: each gap and fault of each marker, with its error."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
+from gpdm_torch.data.faults import Fault
 from gpdm_torch.data.gaps import Track, runs
 from gpdm_torch.data.recording import Array
 from gpdm_torch.filling import Left
 from gpdm_torch.filling.certainty import usable_errors
 from gpdm_torch.viz.result import Mark, Result
+
+KIND_NAMES = {"edge": "bad edge", "frozen": "frozen stretch", "unlikely": "unlikely stretch"}
 
 
 @dataclass(frozen=True)
@@ -64,7 +67,7 @@ class Findings:
         left = np.zeros_like(self.result.marks) if self.result.left is None else self.result.left
         for i, track in enumerate(self.result.tracks):
             for start, stop in runs(self.marks[:, i] == Mark.FILLED).tolist():
-                yield self._place(i, start, stop, Mark.FILLED, "filled gap", self.errors[start:stop, i])
+                yield self._place(i, start, Mark.FILLED, "filled gap", self.errors[start:stop, i])
             reasons = np.where(self.marks[:, i] == Mark.EMPTY, left[:, track.channels].max(1), -1)
             for reason in np.unique(reasons[reasons >= 0]).tolist():
                 what = f"left empty: {Left(reason)}" if reason else "left empty"
@@ -72,29 +75,40 @@ class Findings:
                     yield Place(i, start, stop - 1, (start + stop - 1) // 2, Mark.EMPTY, what)
 
     def _faults(self) -> Iterator[Place]:
-        result = self.result
-        owner = {channel: i for i, track in enumerate(result.tracks) for channel in track.channels}
-        for fault in result.faults:
-            start, stop = fault.first, fault.last + 1
-            partners = dict(zip(fault.names[::2], fault.names[1::2], strict=False))
-            partners |= {second: first for first, second in partners.items()}
-            for i in sorted({owner[channel] for channel in fault.channels}):
-                track = result.tracks[i]
-                what = f"swap with {partners[track.name]}" if track.name in partners else fault.kind
-                what = "unlikely point" if what == "unlikely" else what
-                if result.repairs(fault):
-                    moved = _length(track, result.mean[start:stop] - result.recording.values[start:stop])
-                    errors = self.errors[start:stop, i]
-                    yield self._place(i, start, stop, Mark.REPAIRED, f"repaired {what}", errors, np.fmax.reduce(moved))
-                else:  # it is still in the data, so its size is its error
-                    yield self._place(i, start, stop, Mark.SUSPECT, f"suspect {what}", np.array([fault.size]))
+        owner = {channel: i for i, track in enumerate(self.result.tracks) for channel in track.channels}
+        faults = {  # two angles of one rotation may each have the same fault; the larger stays
+            (owner[channel], fault.first, fault.last, fault.kind): fault
+            for fault in sorted(self.result.faults, key=lambda fault: np.nan_to_num(fault.size))
+            for channel in fault.channels
+        }
+        return (self._fault(key[0], fault) for key, fault in faults.items())
 
-    def _place(
-        self, track: int, start: int, stop: int, mark: Mark, what: str, errors: Array, moved: float = np.nan
-    ) -> Place:
+    def _fault(self, index: int, fault: Fault) -> Place:
+        """Only its recorded frames count. A gap inside it is a place of its own."""
+        result, track, frames = self.result, self.result.tracks[index], slice(fault.first, fault.last + 1)
+        recorded = ~result.missing[frames, track.channels].all(1)
+        if not result.repairs(fault):  # it is still in the data, so its size is its error
+            errors = np.where(recorded, fault.size, np.nan)
+            return self._place(index, fault.first, Mark.SUSPECT, f"suspect {_kind(fault, track)}", errors)
+        moves = result.mean[frames] - result.recording.values[frames]
+        angles = list(result.recording.angles)
+        moves[:, angles] = (moves[:, angles] + 180) % 360 - 180
+        errors = np.where(recorded, self.errors[frames, index], np.nan)
+        place = self._place(index, fault.first, Mark.REPAIRED, f"repaired {_kind(fault, track)}", errors)
+        return replace(place, moved=float(np.fmax.reduce(_length(track, moves))))
+
+    def _place(self, track: int, first: int, mark: Mark, what: str, errors: Array) -> Place:
+        """Its worst frame is the middle one of those with the greatest error."""
         error = float(np.fmax.reduce(errors))
-        worst = start + int(np.nanargmax(errors)) if np.fmin.reduce(errors) < error else (start + stop - 1) // 2
-        return Place(track, start, stop - 1, worst, mark, what, error, error / float(self.limits[track]), float(moved))
+        worst = np.flatnonzero((errors == error) | np.isnan(error))
+        last, share = first + len(errors) - 1, error / float(self.limits[track])
+        return Place(track, first, last, first + int(worst[len(worst) // 2]), mark, what, error, share)
+
+
+def _kind(fault: Fault, track: Track) -> str:
+    if fault.kind == "swap" and track.name in fault.names:
+        return f"swap with {fault.names[fault.names.index(track.name) ^ 1]}"  # the names come in pairs
+    return KIND_NAMES.get(fault.kind, fault.kind)
 
 
 def _length(track: Track, differences: Array) -> Array:

@@ -59,7 +59,7 @@ def _flags(marks: NDArray[Any]) -> str:
 
 
 def _number(value: float) -> float | None:
-    return float(f"{value:.4g}") if np.isfinite(value) else None
+    return float(f"{value:.7g}") if np.isfinite(value) else None
 
 
 def _sequence(findings: Findings, share: float) -> Json:

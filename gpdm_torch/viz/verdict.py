@@ -7,7 +7,7 @@ import numpy as np
 
 from gpdm_torch.data.faults import Kind
 from gpdm_torch.filling import Left
-from gpdm_torch.viz.places import Findings, Place
+from gpdm_torch.viz.places import KIND_NAMES, Findings, Place
 from gpdm_torch.viz.result import Mark
 
 # Frames in which nobody is there, and markers that were never worn, are no holes in a trial.
@@ -94,8 +94,7 @@ def _filled(findings: Findings) -> str:
 
 
 def _faults(kinds: Counter[Kind], noun: str) -> str:
-    names = {"edge": "bad edge", "frozen": "frozen stretch", "unlikely": "unlikely stretch"}
-    listed = ", ".join(counted(count, names.get(kind, kind)) for kind, count in kinds.most_common())
+    listed = ", ".join(counted(count, KIND_NAMES.get(kind, kind)) for kind, count in kinds.most_common())
     return f"{counted(kinds.total(), noun)} ({listed})"
 
 
@@ -124,7 +123,9 @@ def _errors(findings: Findings, worst: Place) -> tuple[str, str, str]:
         units: findings.errors[known & np.array([track.units == units for track in tracks])]
         for units in sorted({track.units for track in tracks}, reverse=True)
     }
-    typical = " and ".join(amount(float(np.median(own)), units) for units, own in errors.items() if len(own))
+    medians = {units: float(np.median(own)) for units, own in errors.items() if len(own)}
+    unnamed = "in the other channels" if len(medians) > 1 else ""
+    typical = ", and ".join(amount(median, units or unnamed) for units, median in medians.items())
     track = tracks[worst.track]
     return typical, amount(worst.error, track.units), f"{track.name} at frame {worst.worst + first_frame}"
 

@@ -3,6 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from gpdm_torch.data.faults import Fault
 from gpdm_torch.viz.places import Findings
 from gpdm_torch.viz.result import Mark, as_results
 from gpdm_torch.viz.verdict import verdict_of
@@ -67,3 +68,12 @@ def test_a_known_truth_takes_the_place_of_the_expected_error(trial):
     truth[65, 8] += 25
     verdict = verdict_of(findings_of(filled, truth=truth))
     assert (verdict.worst, verdict.where) == ("25 mm", "C at frame 166")
+
+
+def test_a_fault_is_listed_once_and_leaves_a_gap_inside_it_its_own_error(trial):
+    filled = trial()
+    mean = filled.estimate.mean.copy()
+    mean[58:82, 7:9] += 1
+    findings = findings_of(filled, mean=mean, faults=tuple(Fault("edge", ("C",), 58, 81, 1.0, (i,)) for i in (7, 8)))
+    assert listed(findings)[:2] == [("C", "filled gap", 60, 79), ("C", "repaired bad edge", 58, 81)]
+    assert [place.error for place in findings.places if place.mark != Mark.EMPTY] == [10, 0]

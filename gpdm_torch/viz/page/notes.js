@@ -5,7 +5,7 @@ function describePlace(sequence, track, place) {
   if (!place) return name;
   const parts = [`${name}: ${place.what}`, `frame${place.last > place.first ? "s" : ""} ${span(place, sequence)}`];
   if (place.moved !== null) parts.push(`moved by ${amount(place.moved, units)}`);
-  if (place.error !== null) parts.push(`error up to ${amount(place.error, units)}`);
+  if (place.error) parts.push(`error up to ${amount(place.error, units)}`);
   return parts.join(", ");
 }
 
