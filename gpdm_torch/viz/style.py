@@ -5,7 +5,7 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-OBSERVED, FILLED, TRUE, FAINT = "#2b6cb0", "#e4572e", "#22272e", "#9aa4b2"
+OBSERVED, FILLED, FAULTY, TRUE, FAINT = "#2b6cb0", "#e4572e", "#8a4fbf", "#22272e", "#9aa4b2"
 
 
 def new_figure(width: float, height: float, title: str) -> Figure:
