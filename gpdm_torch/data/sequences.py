@@ -9,12 +9,14 @@ import numpy as np
 from gpdm_torch.data.recording import Array, Recording
 from gpdm_torch.errors import GpdmError
 
+SHAPES = "frames × channels, frames × markers × 3 (or × 2), or frames × animals × markers × 3 (or × 2)"
+
 
 @dataclass(frozen=True)
 class Layout:
     """What the channels of a frame are. It holds plain values only, because checkpoints store it."""
 
-    shape: tuple[int, ...]  # of a frame as the user gave it: (channels,) or (markers, 3)
+    shape: tuple[int, ...]  # of a frame as the user gave it: (channels,), (markers, 3) or (animals, markers, 3)
     channels: tuple[str, ...] = ()  # empty for a bare array
     fps: float | None = None
     points: tuple[tuple[int, ...], ...] = ()  # each marker's two or three channels
@@ -83,13 +85,17 @@ def as_array(values: Any, name: str) -> Array:
     return array
 
 
+def is_sequence(shape: tuple[int, ...]) -> bool:
+    return (len(shape) in (1, 2) or (len(shape) in (3, 4) and shape[-1] in (2, 3))) and min(shape) > 0
+
+
 def as_frames(sequence: Any, name: str = "The sequence") -> tuple[Array, Layout]:
     """One sequence as frames × channels."""
     values = as_array(sequence.values if isinstance(sequence, Recording) else sequence, name)
-    if not (values.ndim in (1, 2) or (values.ndim == 3 and values.shape[2] in (2, 3))) or values.size == 0:
+    if not is_sequence(values.shape):
         raise GpdmError(
-            f"{name} has shape {values.shape}. A sequence is frames × channels, or frames × markers × 3 (or × 2), "
-            "and is not empty. Pass several sequences as a list."
+            f"{name} has shape {values.shape}. A sequence is {SHAPES}, and is not empty. "
+            "Pass several sequences as a list."
         )
     layout = Layout(values.shape[1:])
     if isinstance(sequence, Recording):
@@ -99,8 +105,9 @@ def as_frames(sequence: Any, name: str = "The sequence") -> tuple[Array, Layout]
         layout = Layout(
             layout.shape, tuple(map(str, sequence.channels)), fps, points, tuple(map(int, sequence.angles)), asf
         )
-    elif values.ndim == 3:
-        layout = replace(layout, points=tuple(map(tuple, np.arange(layout.width).reshape(layout.shape).tolist())))
+    elif values.ndim > 2:
+        channels = np.arange(layout.width).reshape(-1, layout.shape[-1])
+        layout = replace(layout, points=tuple(map(tuple, channels.tolist())))
     elif hasattr(sequence, "columns"):
         layout = replace(layout, channels=tuple(map(str, sequence.columns)))
     return values.reshape(len(values), -1), layout

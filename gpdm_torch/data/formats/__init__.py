@@ -15,9 +15,12 @@ from gpdm_torch.data.formats.arrays import as_recording, compose_npy, compose_np
 from gpdm_torch.data.formats.bvh import compose_bvh, parse_bvh
 from gpdm_torch.data.formats.c3d import compose_c3d, parse_c3d
 from gpdm_torch.data.formats.checking import check_read_back
+from gpdm_torch.data.formats.hdf5 import parse_hdf5, parse_slp
+from gpdm_torch.data.formats.matlab import compose_mat, parse_mat
 from gpdm_torch.data.formats.options import Options, Patterns
 from gpdm_torch.data.formats.source import Source, naming, read_bytes
 from gpdm_torch.data.formats.tables import compose_opensim, compose_table, compose_trc, parse_table
+from gpdm_torch.data.formats.unknown import advice
 from gpdm_torch.data.gaps import Mask
 from gpdm_torch.data.recording import Recording
 from gpdm_torch.data.sequences import as_frames
@@ -30,7 +33,7 @@ __all__ = ["read", "write"]
 @dataclass(frozen=True)
 class Format:
     parse: Callable[[bytes, Options], Recording]
-    compose: Callable[[Recording], bytes]  # a new file, from nothing but the recording
+    compose: Callable[[Recording], bytes] | None  # a new file, from nothing but the recording
     takes: tuple[str, ...] = ("encoding",)  # of the options that only some formats have a use for
 
 
@@ -46,6 +49,10 @@ FORMATS = {
     "sto": Format(partial(parse_table, required="opensim"), compose_opensim),
     "npy": Format(lambda content, _: parse_npy(content), compose_npy, ()),
     "npz": Format(parse_npz, compose_npz, ("key",)),
+    "mat": Format(parse_mat, compose_mat, ("key",)),
+    "h5": Format(parse_hdf5, None, ("key",)),
+    "hdf5": Format(parse_hdf5, None, ("key",)),
+    "slp": Format(parse_slp, None, ("key",)),
 }
 
 
@@ -83,7 +90,7 @@ def read(
             options = replace(options, skeleton=find_skeleton(path))
         found = FORMATS[kind].parse(content, options)
         recording = replace(apply_options(found, options), name=path.stem, source=None)
-    source = replace(found.source, original=recording, suffix=kind, options=options)
+    source = replace(found.source, original=recording, path=path.resolve(), suffix=kind, options=options)
     return replace(recording, values=recording.values.copy(), source=source)
 
 
@@ -91,8 +98,8 @@ def write(recording: Any, path: PathLike, *, format: str | None = None, marked: 
     """Write a recording, or a bare array, in the format of the path's suffix. The file appears whole or not at all.
 
     Where the format can, it shows every changed value as an estimate. `marked`, frames × channels, limits that to the
-    filled values and those that it names, for when the rest was only smoothed. A rewritten file that is to replace
-    another is first read back and compared.
+    filled values and those that it names, for when the rest was only smoothed. Before it replaces an input, the new
+    file is read back and compared.
     """
     path = Path(path)
     with naming(path):
@@ -103,8 +110,15 @@ def write(recording: Any, path: PathLike, *, format: str | None = None, marked: 
             content = source.rewrite(recording.values, source.changed(recording.values), marks)
             if path.exists():
                 check_read_back(recording, lambda: FORMATS[kind].parse(content, source.options))
+        elif compose := FORMATS[kind].compose:
+            content = compose(recording)
+            if source and source.suffix == kind and source.path == path.resolve() and path.exists():
+                held = recording.select(np.ravel(recording.points).tolist()) if kind in ("c3d", "trc") else recording
+                check_read_back(held, lambda: FORMATS[kind].parse(content, Options(skeleton=source.options.skeleton)))
         else:
-            content = FORMATS[kind].compose(recording)
+            raise GpdmError(
+                f"A .{kind} file is written only from one that was read, with its frames and points. Write CSV or NPZ."
+            )
     with atomic_path(path) as scratch:
         scratch.write_bytes(content)
 
@@ -112,8 +126,7 @@ def write(recording: Any, path: PathLike, *, format: str | None = None, marked: 
 def format_of(path: Path, format: str | None = None) -> str:
     kind = (format or path.suffix).lower().removeprefix(".")
     if kind not in FORMATS:
-        hint = "An ASF holds no motion: name its AMC file" if kind == "asf" else f"Use .{', .'.join(FORMATS)}"
-        raise GpdmError(f"The format {'.' + kind!r} is unknown. {hint}.")
+        raise GpdmError(f"The format {'.' + kind!r} is unknown. {advice(kind, path)}. Use .{', .'.join(FORMATS)}.")
     return kind
 
 

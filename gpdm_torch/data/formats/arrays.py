@@ -22,10 +22,11 @@ from gpdm_torch.data.formats.markers import unique
 from gpdm_torch.data.formats.options import Options
 from gpdm_torch.data.formats.source import Edit, sourced
 from gpdm_torch.data.recording import Recording, Rotation
-from gpdm_torch.data.sequences import as_frames
-from gpdm_torch.errors import GpdmError, one_of
+from gpdm_torch.data.sequences import SHAPES, as_frames, is_sequence
+from gpdm_torch.errors import GpdmError, one_of, warn
 
 _SMALL = 10_000_000  # bytes of an array that describes the values
+_PIXELS = 50  # a coordinate over this is hardly in the units of one that stays under 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,10 +36,7 @@ class _Stored:
     member: str = ""
 
     def __call__(self, edit: Edit) -> bytes:
-        """The array in its own shape and, unless that is an integer too coarse for the new values, its own type."""
-        values, changed = edit.values, edit.changed
-        array = self.array.astype(self.array.dtype if self.array.dtype.kind == "f" or not changed.any() else np.float64)
-        array[changed.reshape(array.shape)] = values[changed]
+        array = with_edit(self.array, edit)
         if not self.archive:
             return _npy(array)
         file = io.BytesIO()
@@ -50,10 +48,23 @@ class _Stored:
         return file.getvalue()
 
 
+def with_edit(array: NDArray[Any], edit: Edit) -> NDArray[Any]:
+    """The array in its own shape and, unless that is an integer too coarse for the new values, its own type."""
+    array = array.astype(array.dtype if array.dtype.kind == "f" or not edit.changed.any() else np.float64)
+    array[edit.changed.reshape(array.shape)] = edit.values[edit.changed]
+    return array
+
+
+def check_shape(shape: tuple[int, ...]) -> None:
+    if not is_sequence(shape):
+        raise GpdmError(f"The array has shape {shape}. Permute or reshape it to {SHAPES}.")
+    check_size(shape[0], prod(shape[1:]))
+
+
 def parse_npy(content: bytes) -> Recording:
     with _damage():
         array = _frames(io.BytesIO(content), len(content))
-    return sourced(as_recording(array), "NPY", _Stored(array))
+    return sourced(file_recording(array), "NPY", _Stored(array))
 
 
 def parse_npz(content: bytes, options: Options) -> Recording:
@@ -73,8 +84,8 @@ def parse_npz(content: bytes, options: Options) -> Recording:
             and dtype.kind in "Ufiu"
             and prod(shape) * max(dtype.itemsize, 1) < _SMALL
         }
-        recording = _described(as_recording(array), facts)
-    return sourced(recording, "NPZ", _Stored(array, content, entries[key].filename))
+        recording = _described(file_recording(array), facts)
+    return sourced(recording, "NPZ", _Stored(array, content, entries[key].filename), literal="layout" in facts)
 
 
 @contextmanager
@@ -99,9 +110,7 @@ def _frames(file: IO[bytes], size: int) -> NDArray[Any]:
     if dtype.kind not in "fiu":
         kind = "Python objects, which are never unpickled" if dtype.hasobject else f"{dtype}, not real numbers"
         raise GpdmError(f"The array holds {kind}. Save an array of floats.")
-    if not (len(shape) in (1, 2) or (len(shape) == 3 and shape[2] in (2, 3))) or min(shape) < 1:
-        raise GpdmError(f"The array has shape {shape}. Save frames × channels, or frames × markers × 3 (or × 2).")
-    check_size(shape[0], prod(shape[1:]))
+    check_shape(shape)
     held = (size - file.tell()) // (prod(shape[1:]) * dtype.itemsize)
     if held < shape[0]:
         raise GpdmError(f"The file ends in frame {held + 1} of {shape[0]}. Copy or save it again.")
@@ -130,8 +139,21 @@ def _values_key(headers: dict[str, tuple[tuple[int, ...], np.dtype[Any]]], key: 
 def as_recording(array: Any) -> Recording:
     """A bare array or a DataFrame, with names for its channels."""
     values, layout = as_frames(array, "The array")
-    markers = [f"marker_{i + 1}_{axis}" for i, point in enumerate(layout.points) for axis in "xyz"[: len(point)]]
-    return Recording(values, markers or layout.names, points=layout.points)
+    if not layout.points:
+        return Recording(values, layout.names)
+    *animals, markers, axes = layout.shape
+    owners = [f"animal_{i + 1}:" for i in range(animals[0])] if animals else [""]
+    names = [f"{owner}marker_{i + 1}_{axis}" for owner in owners for i in range(markers) for axis in "xyz"[:axes]]
+    return Recording(values, names, points=layout.points)
+
+
+def file_recording(array: NDArray[Any]) -> Recording:
+    """A file's array. Trackers save x, y and a likelihood in the same shape as x, y and z."""
+    if array.ndim > 2 and array.shape[-1] == 3:
+        third = array[..., 2][~np.isnan(array[..., 2])]
+        if third.size and 0 <= third.min() < third.max() <= 1.1 and np.nanmax(array) > _PIXELS:
+            warn("The third coordinate looks like a likelihood, but is read as z. If it is one, save x and y alone.")
+    return as_recording(array)
 
 
 def _described(recording: Recording, facts: dict[str, Any]) -> Recording:

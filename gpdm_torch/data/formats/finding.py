@@ -2,15 +2,17 @@
 
 import glob
 from collections.abc import Collection
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from gpdm_torch.data.formats import FORMATS, read
+from gpdm_torch.data.formats.hdf5 import holds_poses
 from gpdm_torch.data.recording import Recording
-from gpdm_torch.errors import GpdmError
+from gpdm_torch.errors import GpdmError, warn
 from gpdm_torch.files import PathLike
 
-_IN_FOLDERS = [f".{kind}" for kind in FORMATS if kind not in ("txt", "tsv")]  # those are more often notes
+_LEARNED_FIRST = {".c3d", ".trc", ".bvh", ".amc", ".csv", ".npy", ".npz"}  # the others are often made from these
 
 
 def find_files(path: PathLike) -> list[Path]:
@@ -18,18 +20,26 @@ def find_files(path: PathLike) -> list[Path]:
     path = Path(path).expanduser()
     if path.exists() and not path.is_dir():
         return [path]
-    found = [file for file in _candidates(path) if not _why_not(file, path.is_dir())]
+    found = [file for file, why in _sorted_out(path).items() if not why]
     if not found:
-        what = f"There is no {', '.join(_IN_FOLDERS)} file in" if path.is_dir() else "There is no motion file at"
-        raise GpdmError(f"{what} {path}. Check the path.")
+        other = ", ".join(sorted({file.suffix or file.name for file in _candidates(path)})[:10])
+        held = f"It has only {other}: name one of those files to read it." if other else "Check the path."
+        raise GpdmError(f"There is no motion file {'in' if path.is_dir() else 'at'} {path}. {held}")
     return found
 
 
 def skipped_files(path: Path, used: Collection[Path]) -> dict[Path, str]:
     """The other files of a folder or a pattern, each with its reason. `used` holds resolved paths."""
-    path = path.expanduser()
-    others = [file for file in _candidates(path) if file.resolve() not in used and file.suffix.lower() != ".asf"]
-    return {file: _why_not(file, path.is_dir()) or "taken for earlier results" for file in others}
+    others = {file: why for file, why in _sorted_out(path.expanduser()).items() if file.resolve() not in used}
+    return {file: why or "taken for earlier results" for file, why in others.items() if file.suffix.lower() != ".asf"}
+
+
+def _sorted_out(path: Path) -> dict[Path, str]:
+    """Each file with any reason to skip it. Beside other trials, MATLAB files are more often results."""
+    reasons = {file: _why_not(file, path.is_dir()) for file in _candidates(path)}
+    if all(reasons.values()):
+        reasons |= {file: "" for file in reasons if file.suffix.lower() == ".mat"}
+    return reasons
 
 
 def _candidates(path: Path) -> list[Path]:
@@ -43,9 +53,29 @@ def _candidates(path: Path) -> list[Path]:
 
 
 def _why_not(file: Path, in_folder: bool) -> str:
-    if file.suffix.lower()[1:] not in FORMATS:
+    kind = file.suffix.lower()[1:]
+    if kind not in FORMATS:
         return "unknown format"
-    return "read only if named or matched by a pattern" if in_folder and file.suffix.lower() not in _IN_FOLDERS else ""
+    if in_folder and kind in ("h5", "hdf5") and not holds_poses(file):
+        return "neither DeepLabCut's nor SLEAP's"
+    if in_folder and (kind == "mat" or (kind in ("txt", "tsv") and not _is_qualisys(file))):  # often notes
+        return "read only if named or matched by a pattern"
+    return ""
+
+
+def _is_qualisys(file: Path) -> bool:
+    with suppress(OSError), file.open("rb") as text:
+        return b"NO_OF_MARKERS" in text.read(2000).replace(b"\0", b"").upper()
+    return False
+
+
+def _one_kind(path: Path) -> list[Path]:
+    """A folder's trials, without the joint angles and other copies that were made from them."""
+    files = find_files(path)
+    first = [file for file in files if file.suffix.lower() in _LEARNED_FIRST] if path.is_dir() else []
+    if first and (others := sorted({file.suffix.lower() for file in files} - _LEARNED_FIRST)):
+        warn(f"The {', '.join(others)} files in {path} are left out. To learn from them, give a pattern.")
+    return first or files
 
 
 def recordings(path: PathLike | None, **options: Any) -> list[Recording]:
@@ -53,10 +83,10 @@ def recordings(path: PathLike | None, **options: Any) -> list[Recording]:
     if path is None:
         raise GpdmError("data=file needs data.path. Give a file, a folder or a pattern: data.path='trials/*.c3d'.")
     found: list[Recording] = []
-    for file in find_files(str(path)):
+    for file in _one_kind(Path(path).expanduser()):
         recording = read(file, **options)
         if not recording.signals:
-            raise GpdmError(f"{file} has only unnamed markers, so there is nothing to learn. Label them first.")
+            raise GpdmError(f"{file} has no signal to learn, only unnamed markers or forces. Label them, or use only=.")
         signals = {recording.channels[i]: i for i in recording.signals}
         order = found[0].channels if found else list(signals)
         for name in sorted(signals.keys() ^ set(order)):

@@ -8,7 +8,11 @@ import numpy as np
 from gpdm_torch.data.formats.markers import unique
 from gpdm_torch.data.gaps import Mask
 from gpdm_torch.data.recording import Array, Recording
-from gpdm_torch.errors import GpdmError
+from gpdm_torch.errors import GpdmError, warn
+
+LABELLED_IMAGES = (
+    "Its rows are images that were labelled, not the frames of a video. Give the file that analysing the video wrote."
+)
 
 
 @dataclass(frozen=True)
@@ -70,3 +74,8 @@ def unscored(recording: Recording, instance_scores: Array) -> Mask:
     seen = ~np.isnan(recording.values[:, [point[0] for point in recording.points]])
     scored = np.zeros(seen.shape, bool) if recording.likelihood is None else ~np.isnan(recording.likelihood)
     return seen & ~scored & np.isnan(instance_scores).repeat(seen.shape[1] // instance_scores.shape[1], axis=1)
+
+
+def say_untracked(count: int) -> None:
+    if count:
+        warn(f"{count:,} instances have no track. They stay in the file without being read.")

@@ -31,20 +31,20 @@ def check_depth(depth: int) -> None:
         raise GpdmError(f"The skeleton is deeper than the limit of {MAX_DEPTH} joints. Check its hierarchy.")
 
 
-def frame_offsets(numbers: NDArray[np.float64], rows: Sequence[int]) -> NDArray[np.int64]:
+def frame_offsets(numbers: NDArray[np.float64], rows: Sequence[int], row: str = "Line") -> NDArray[np.int64]:
     """Each row's frame from 0, given its frame number. Numbers that are skipped become gaps."""
     wrong = ~(np.abs(numbers) < 1e15) | (numbers != numbers.round())
     wrong[1:] |= ~(np.diff(numbers) > 0)
     if wrong.any():
         raise GpdmError(
-            f"Line {rows[int(wrong.argmax())] + 1} has the frame number {numbers[wrong.argmax()]:.15g}. "
+            f"{row} {rows[int(wrong.argmax())] + 1} has the frame number {numbers[wrong.argmax()]:.15g}. "
             "Frame numbers are whole and rise: correct it, give each trial its own file, or name each row's animal "
             "in a column called track."
         )
     if numbers[-1] - numbers[0] > MAX_FRAMES_PER_ROW * max(len(rows), 100):
         jumps = np.diff(numbers)
         raise GpdmError(
-            f"Line {rows[int(jumps.argmax()) + 1] + 1} skips {jumps.max() - 1:,.0f} frames, over the limit for "
+            f"{row} {rows[int(jumps.argmax()) + 1] + 1} skips {jumps.max() - 1:,.0f} frames, over the limit for "
             f"{len(rows):,} rows. Correct its frame number or time, or split the file there."
         )
     return (numbers - numbers[0]).astype(np.int64)

@@ -41,6 +41,7 @@ class Source:
     writer: Writer
     zeros: Sequence[tuple[int, ...]] = ()  # channels that the format marks as missing by making them all zero
     literal: bool = False  # no number in the file stands for a gap
+    path: Path | None = None
     suffix: str = ""
     options: Options = field(default_factory=Options)
 

@@ -179,3 +179,13 @@ def test_a_file_is_not_replaced_by_one_that_reads_back_otherwise(tmp_path, fault
     with pytest.raises(gt.GpdmError, match="left as it was"):
         gt.write(replace(recording, source=faulty), tmp_path / "a.c3d")
     assert (tmp_path / "a.c3d").read_bytes() == content
+
+
+def test_further_markers_leave_the_analog_data_in_place(tmp_path):
+    path = saved(tmp_path, "a.c3d", c3d_bytes(POSITIONS, ANALOG))
+    wider = markers(np.hstack([POSITIONS, POSITIONS[:, :1] + 1]), fps=50, first_frame=11, source=gt.read(path).source)
+    gt.write(wider, path)
+    other = ezc3d.c3d(str(path))
+    assert other["parameters"]["POINT"]["LABELS"]["value"] == ["m0", "m1", "m2", "m3"]
+    assert_array_equal(other["data"]["points"][:3].T.reshape(20, -1), wider.values)
+    assert_array_equal(other["data"]["analogs"].ravel(), (ANALOG.ravel() - 10) / 2)

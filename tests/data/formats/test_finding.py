@@ -1,9 +1,11 @@
+import h5py
 import numpy as np
 import pytest
 
 import gpdm_torch as gt
+from gpdm_torch.data.formats.finding import find_files
 from gpdm_torch.data.sets import data_config, load_data
-from tests.data.formats.samples import TRC, saved
+from tests.data.formats.samples import MOT, QUALISYS, TRC, saved
 
 
 def load(path, **options):
@@ -33,3 +35,24 @@ def test_bad_paths_and_other_channels_are_named(tmp_path):
     saved(tmp_path, "2.csv", "a,c\n1,2\n")
     with pytest.raises(gt.GpdmError, match="has 'b'"):
         load(tmp_path)
+
+
+def test_a_folder_gives_the_trials_among_its_files(tmp_path):
+    saved(tmp_path, "walk.mat", "")
+    assert [file.name for file in find_files(tmp_path)] == ["walk.mat"]
+    for name, text in {"a.trc": TRC, "a.mot": MOT, "b.tsv": QUALISYS, "notes.tsv": "warm\tday"}.items():
+        saved(tmp_path, name, text)
+    with h5py.File(tmp_path / "weights.h5", "w") as file:
+        file["layer"] = [1.0]
+    assert [file.name for file in find_files(tmp_path)] == ["a.mot", "a.trc", "b.tsv"]
+    with pytest.warns(gt.GpdmWarning, match=r"\.mot, \.tsv files"):
+        assert [recording.markers for recording in load(tmp_path, skip=["Hip"])] == [["Knee"]]
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "advice"),
+    [("a.qtm", "", "as C3D or TSV"), ("a.dat", "1 2", "holds text"), ("a", b"MATLAB 5.0", "rename it to .mat")],
+)
+def test_an_unknown_format_comes_with_advice(tmp_path, name, content, advice):
+    with pytest.raises(gt.GpdmError, match=advice):
+        gt.read(saved(tmp_path, name, content))

@@ -35,7 +35,7 @@ def parse_c3d(content: bytes) -> Recording:
     storage, start = find_storage(content, header, parameters, processor), first_frame(header, parameters)
     rate = _agreed("frame rate", parameters.number("POINT:RATE"), reals[5])
     scales = [abs(scale) for scale in (parameters.number("POINT:SCALE"), reals[3])]
-    scale = _agreed("scale", *scales, matters=storage.kind == INTEGER)
+    scale = _agreed("scale", scales[0], scales[1], matters=storage.kind == INTEGER)
 
     stored = storage.table(content, processor)
     points, analog = stored[:, : 4 * storage.points], stored[:, 4 * storage.points :]

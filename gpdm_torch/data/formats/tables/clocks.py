@@ -102,9 +102,6 @@ def _frame_rate(times: Array, offsets: NDArray[np.int64], name: str) -> float | 
     match = _TIME.fullmatch(name)
     unit = match["unit"] if match else None
     times = (times - times[0]) * _SECONDS.get(str(unit).lower(), 1)
-    steps = np.diff(times) / np.diff(offsets)
-    if steps[-1] < 0.65 * np.median(steps):  # a simulation's last step is cut to fit its end
-        times, offsets = times[:-1], offsets[:-1]
     period = float(times[-1] / offsets[-1])
     rounding = np.abs(times - period * offsets).max() + 1e-9
     return rate_of(period, 2 * rounding / offsets[-1]) if unit or period < 1 else None

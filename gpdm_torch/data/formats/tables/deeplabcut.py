@@ -1,8 +1,10 @@
 """The CSV export of DeepLabCut, of one animal or several, in two dimensions or three."""
 
+import re
+
 import numpy as np
 
-from gpdm_torch.data.formats.keypoints import find_keypoints, keypoint_recording
+from gpdm_torch.data.formats.keypoints import LABELLED_IMAGES, find_keypoints, keypoint_recording
 from gpdm_torch.data.formats.source import sourced
 from gpdm_torch.data.formats.tables.grid import check_widths, numbered_grid
 from gpdm_torch.data.formats.tables.sheet import Sheet, trimmed
@@ -22,6 +24,8 @@ def parse_deeplabcut(sheet: Sheet) -> Recording | None:
     if len(names) < len(axes):
         raise GpdmError(f"Line {last + 1} has more columns than the names above it. Export the file again.")
     keypoints, rows = find_keypoints(names[: len(axes)], axes), list(sheet.rows(last + 1))
+    if rows and re.search(r"labeled-data|\.(png|jpe?g)$", sheet.cells(rows[0])[0], re.IGNORECASE):
+        raise GpdmError(LABELLED_IMAGES)
     check_widths(sheet, rows, len(axes), len(axes))
     columns = [column for keypoint in keypoints for column in keypoint.columns]
     likelihoods = [keypoint.likelihood for keypoint in keypoints if keypoint.likelihood is not None]

@@ -9,7 +9,7 @@ import numpy as np
 from gpdm_torch.data.formats.tables.grid import Indices
 from gpdm_torch.data.formats.text import number, quoted
 from gpdm_torch.data.recording import Array
-from gpdm_torch.errors import GpdmError, warn
+from gpdm_torch.errors import GpdmError
 
 
 def _titled(names: str) -> re.Pattern[str]:
@@ -117,8 +117,3 @@ def check_once_a_frame(owners: Owners, of_rows: Indices, offsets: Indices, rows:
             f"Line {rows[i] + 1} is a second row for {quoted(' '.join(owners.keys[of_rows[i]]))} in one frame. "
             "Remove one, name each row's animal in a column called track, or give each trial its own file."
         )
-
-
-def say_untracked(count: int) -> None:
-    if count:
-        warn(f"{count:,} instances have no track. They stay in the file without being read.")

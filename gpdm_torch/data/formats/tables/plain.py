@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gpdm_torch.data.formats.keypoints import unscored
+from gpdm_torch.data.formats.keypoints import say_untracked, unscored
 from gpdm_torch.data.formats.markers import unique
 from gpdm_torch.data.formats.names import describe
 from gpdm_torch.data.formats.source import Edit, sourced
@@ -91,7 +91,7 @@ def _long_grid(
     sheet: Sheet, rows: list[int], table: Array, columns: list[int], clocks: Clocks, owners: long.Owners
 ) -> tuple[Grid, Array]:
     tracked = owners.of_rows >= 0
-    long.say_untracked(int((~tracked).sum()))
+    say_untracked(int((~tracked).sum()))
     rows, table, of_rows = np.array(rows)[tracked].tolist(), table[tracked], owners.of_rows[tracked]
     clock, turns = clocks.leading(table), long.turns(of_rows)
     in_step = len(set(np.bincount(of_rows))) == 1
@@ -102,7 +102,7 @@ def _long_grid(
         )
     stamped_apart = clocks.frame is None and in_step and (np.diff(turns) >= 0).all() and turns.any()
     if clock is None or (stamped_apart and (np.diff(clock) > 0).all()):
-        clock = turns
+        clock = turns.astype(np.float64)
     _, firsts, ticks = np.unique(clock, return_index=True, return_inverse=True)
     offsets = clocks.offsets(table[firsts], [rows[i] for i in firsts])[ticks]
     long.check_once_a_frame(owners, of_rows, offsets, rows)
