@@ -25,24 +25,71 @@ def trial(suffix: str, frames: int) -> gt.Recording:
     return replace(walk, values=values)
 
 
-def measure(path: Path, frames: int) -> np.ndarray:
-    """Seconds to write a new file, to read it, and to write it back filled."""
-    recording = trial(path.suffix[1:], frames)
-    composing = seconds(lambda: gt.write(recording, path), 3)
-    reading = seconds(lambda: gt.read(path), 3)
+def poses(frames: int) -> np.ndarray:
+    """Frames × 31 keypoints × (x, y, likelihood)."""
+    points = trial("npy", frames).values.reshape(frames, -1, 3)
+    return np.dstack([points[..., :2], np.full(points.shape[:2], 0.9)])
+
+
+def save_deeplabcut(path: Path, frames: int) -> None:
+    import pandas as pd
+
+    columns = pd.MultiIndex.from_product([["net"], [f"p{i}" for i in range(31)], ["x", "y", "likelihood"]])
+    pd.DataFrame(poses(frames).reshape(frames, -1), columns=columns).to_hdf(path, key="df", format="table", mode="w")
+
+
+def save_sleap(path: Path, frames: int) -> None:
+    import sleap_io as sio
+
+    video, skeleton = sio.Video("clip.mp4", open_backend=False), sio.Skeleton([f"p{i}" for i in range(31)])
+    labels = sio.Labels.from_numpy(poses(frames)[:, None], video, skeleton, [sio.Track("a")], return_confidence=True)
+    sio.save_file(labels, str(path), format="slp" if path.suffix == ".slp" else "analysis_h5")
+
+
+def save_long(path: Path, frames: int) -> None:
+    """Without rows for the missing points, so that filling adds them."""
+    rows = [(i, k, *point) for i, points in enumerate(poses(frames).tolist()) for k, point in enumerate(points)]
+    path.write_text("frame,node,x,y,score\n" + "".join(f"{i},p{k},{x},{y},{p}\n" for i, k, x, y, p in rows if x == x))
+
+
+def save_qualisys(path: Path, frames: int) -> None:
+    recording = trial("tsv", frames)
+    header = "\t".join(["FREQUENCY\t120\nMARKER_NAMES", *recording.markers])
+    np.savetxt(path, recording.values, "%.3f", "\t", header=header, comments="")
+
+
+def save_own(path: Path, frames: int) -> None:
+    gt.write(trial(path.suffix[1:], frames), path)
+
+
+FILES = {kind.upper(): (kind, save_own) for kind in ("c3d", "trc", "csv", "bvh", "amc", "npz", "mot", "mat")} | {
+    "long CSV": ("csv", save_long),
+    "Qualisys TSV": ("tsv", save_qualisys),
+    "DeepLabCut H5": ("h5", save_deeplabcut),
+    "SLEAP H5": ("h5", save_sleap),
+    "SLP": ("slp", save_sleap),
+}
+
+
+def measure(path: Path) -> np.ndarray:
+    """Seconds to read a file, and to replace it with the filled one, which includes reading that back."""
     read = gt.read(path)
+    reading = seconds(lambda: gt.read(path), 3)
     filled = read.with_values(np.nan_to_num(read.values, nan=np.pi))
-    return np.array([composing, reading, seconds(lambda: gt.write(filled, path), 3)])
+    return np.array([reading, seconds(lambda: gt.write(filled, path), 3)])
 
 
 def main() -> None:
     print(f"Milliseconds for {FRAMES:,} frames, and how many times as long {10 * FRAMES:,} take.\n")
-    print("| format | write new | read | write back |\n|---|---|---|---|")
+    print("| format | read | replace |\n|---|---|---|")
     with tempfile.TemporaryDirectory() as folder:
-        for suffix in ("c3d", "trc", "csv", "bvh", "amc", "npy", "npz"):
-            usual, long = (measure(Path(folder) / f"trial.{suffix}", frames) for frames in (FRAMES, 10 * FRAMES))
-            cells = [f"{1000 * a:.1f} (× {b / a:.1f})" for a, b in zip(usual, long, strict=True)]
-            print(f"| {suffix.upper()} | {' | '.join(cells)} |", flush=True)
+        for name, (suffix, save) in FILES.items():
+            times = []
+            for frames in (FRAMES, 10 * FRAMES):
+                save(path := Path(folder) / f"{name} {frames}.{suffix}", frames)
+                times.append(measure(path))
+            cells = [f"{1000 * a:.0f} (× {b / a:.0f})" for a, b in zip(*times, strict=True)]
+            print(f"| {name} | {' | '.join(cells)} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -9,7 +9,7 @@ from gpdm_torch.data.recording import Array, Recording
 from gpdm_torch.errors import GpdmError, warn
 
 # What Vicon, Motive and Qualisys call a trajectory that nobody has labelled.
-_GHOST = re.compile(r"(.*:)?(\*\d+|unnamed_\d+|unlabell?ed[ _:]?\d+|unidentified[ _]?\d*)", re.IGNORECASE)
+_GHOST = re.compile(r"(.*:)?(\*\d+|unnamed_\d+|unlabell?ed[\s_:]?\d+|unidentified[ _]?\d*)", re.IGNORECASE)
 
 
 def unique(names: Sequence[str], kinds: Sequence[str] | None = None) -> list[str]:

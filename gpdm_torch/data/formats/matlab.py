@@ -2,6 +2,7 @@
 
 import io
 import struct
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -20,7 +21,9 @@ from gpdm_torch.data.formats.source import Edit, sourced
 from gpdm_torch.data.recording import Recording
 from gpdm_torch.errors import GpdmError, one_of, warn
 
-_HEADER, _COMPRESSED = 128, 15
+_HEADER = 128  # bytes
+_DATA, _MATRIX, _COMPRESSED = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}, 14, 15  # types of element
+_SMALL = 10_000_000  # bytes that names may take
 _NUMBERS = {"double", "single", *(f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64))}
 _RATES = ("fps", "fs", "rate", "framerate", "frame_rate", "frequency")
 _MAX_RATIO = 1100  # of an array's values to its stored bytes
@@ -127,6 +130,7 @@ def _from_elements(content: bytes, key: str | None) -> tuple[str, dict[str, NDAr
         for name in wanted:
             if prod(variables[name][0]) > _MAX_RATIO * (spans[name].stop - spans[name].start):
                 raise ValueError(f"the array {name} declares more than it holds")
+            _check_types(memoryview(content)[spans[name]], 16 * prod(variables[name][0]) + _SMALL)
         found = {name: loadmat(alone(spans[name]))[name] for name in wanted}
     if variables[wanted[0]][1] == "double" and found[wanted[0]].dtype.kind in "iu":  # MATLAB packs whole numbers
         found[wanted[0]] = found[wanted[0]].astype(np.float64)
@@ -141,6 +145,21 @@ def _elements(content: bytes) -> Iterator[slice]:
             raise EOFError("it is cut short")
         yield slice(at, end)
         at = end
+
+
+def _check_types(elements: memoryview, most: int) -> None:
+    """SciPy crashes the process on an unknown type of data. `most` bounds the bytes that are unpacked."""
+    while len(elements) >= 8:
+        kind, size = struct.unpack_from("<II", elements)
+        kind, size = (kind & 0xFFFF, 0) if kind >> 16 else (kind, size)  # up to four bytes share the tag
+        body = elements[8 : 8 + size]
+        if kind == _COMPRESSED:
+            body = memoryview(zlib.decompressobj().decompress(body, most))
+        if kind in (_MATRIX, _COMPRESSED) and size < most:
+            _check_types(body, most)
+        elif kind not in _DATA or size > most:
+            raise ValueError("an array is damaged")
+        elements = elements[8 + size + -size % 8 :]
 
 
 @contextmanager

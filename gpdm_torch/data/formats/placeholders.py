@@ -19,7 +19,7 @@ def find_placeholders(recording: Recording, certain: Sequence[tuple[int, ...]], 
 
     def hide(group: tuple[int, ...], frames: Mask, number: int) -> None:
         if (frames := frames & ~locked[:, group[0]]).any():
-            hidden[np.ix_(frames, group)] = True
+            hidden[:, group] |= frames[:, None]
             found.setdefault(number, {})[group] = int(frames.sum())
 
     for group in certain:

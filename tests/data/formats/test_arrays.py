@@ -81,5 +81,9 @@ def test_a_mat_file_that_is_cut_transposed_or_too_large(tmp_path):
     for end in range(1, len(content), 97):
         with pytest.raises(gt.GpdmError, match="no whole MATLAB"):
             gt.read(saved(tmp_path, "a.mat", content[:end]))
+    with pytest.raises(gt.GpdmError, match="an array is damaged"):
+        gt.read(
+            saved(tmp_path, "a.mat", content.replace(np.int32([9, 1848]).tobytes(), np.int32([99, 1848]).tobytes()))
+        )
     with pytest.raises(gt.GpdmError, match="over the limit"):
         gt.read(saved(tmp_path, "a.mat", content.replace(np.int32([3, 77]).tobytes(), np.int32([2e9, 77]).tobytes())))

@@ -189,9 +189,12 @@ def test_sleap_s_tracks_are_animals_and_its_labels_stay(tmp_path):
             [[1, 2, 3, 4]],
         ),
         ("frame,landmark_id,landmark,v\n1,0,a,1\n1,1,b,2\n2,0,a,3\n2,1,b,4\n", ["a", "b"], [[1, 2], [3, 4]]),
+        ("frame,track,v\n1,90.5,1\n2,91.5,2\n", ["track", "v"], [[90.5, 1], [91.5, 2]]),
+        ("time,label,v\n1,a,1\n1,a,2\n1,b,3\n2,b,4\n2,b,5\n", ["v"], [[1], [2], [3], [4], [5]]),
         ("frame,label,v\n1,walk,1\n2,walk,2\n3,run,3\n4,run,4\n", ["v"], [[1], [2], [3], [4]]),
     ],
 )
+@pytest.mark.filterwarnings("ignore:The times are uneven")
 def test_kinds_of_long_table(tmp_path, text, channels, values):
     recording = gt.read(saved(tmp_path, "a.csv", text))
     assert recording.channels == channels
@@ -204,12 +207,19 @@ def test_kinds_of_long_table(tmp_path, text, channels, values):
         ("frame,track,v\n1,a,1\n1,b,2\n1,a,3\n", "Line 4 is a second row for 'a'"),
         ("frame,track,v\n1,,1\n1,,2\n", "column called track"),
         ("trial,frame,v\nA,1,1\nA,2,2\nB,1,3\nB,2,4\n", "each trial its own file"),
+        ("time,track,v\n1,a,1\n,b,2\n", "Line 3 has no frame or time"),
+        ("frame,track,v\n1,a,1\n2,a,2\n3,Total,3\n", "'Total' is no frame"),
         ("joint,v\na,1\nb,2\na,3\nb,4\na,5\n", "Add a column called frame"),
     ],
 )
 def test_rows_that_cannot_be_told_apart_are_refused(tmp_path, text, cause):
     with pytest.raises(gt.GpdmError, match=cause):
         gt.read(saved(tmp_path, "a.csv", text))
+
+
+def test_names_that_nearly_agree_are_pointed_out_but_not_joined(tmp_path):
+    with pytest.warns(gt.GpdmWarning, match="'a' and 'A' are kept apart"):
+        assert gt.read(saved(tmp_path, "a.csv", "frame,track,v\n1,a,1\n2,A,2\n")).values.shape == (2, 2)
 
 
 @given(st.integers(0, 2**32), st.sampled_from(["frame", "track", "none"]))

@@ -161,6 +161,14 @@ def test_a_cut_file_is_refused(tmp_path, name):
             gt.read(saved(tmp_path, name, content[:end]))
 
 
+def test_damaged_text_does_not_hang_the_reader(tmp_path):
+    sio.save_analysis_h5(labels(poses()), str(tmp_path / "a.h5"))
+    content = (tmp_path / "a.h5").read_bytes()
+    at = content.index(b"GCOL") + 16
+    with pytest.raises(gt.GpdmError, match="text is damaged"):
+        gt.read(saved(tmp_path, "a.h5", content[:at] + bytes(16) + content[at + 16 :]))
+
+
 @pytest.mark.parametrize("preset", ["matlab", "standard", "unsaid"])
 def test_an_analysis_file_in_any_order_of_axes(tmp_path, preset):
     path, values = tmp_path / "a.analysis.h5", poses()

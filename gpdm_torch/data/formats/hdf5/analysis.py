@@ -77,7 +77,7 @@ def _change(file: "File", edit: Edit) -> None:
     shape = [file["tracks"].shape[axis] for axis in _order(file, "tracks", 4)]
     changed, marked = edit.changed.reshape(shape), edit.marked.reshape(shape).any(axis=3)
     poses = np.where(changed, edit.values.reshape(shape), _read(file, "tracks", shape))
-    seen = ~np.isnan(poses).any(axis=3)
+    seen = ~np.any(np.isnan(poses), axis=3)
     new = {
         "tracks": poses,
         "point_scores": np.where(marked & seen, edit.likelihood, _read(file, "point_scores", shape[:3])),

@@ -1,6 +1,7 @@
 """Opening an HDF5 file that may be damaged, declare huge arrays or point at other files."""
 
 import io
+import struct
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from math import prod
@@ -13,6 +14,7 @@ from gpdm_torch.errors import GpdmError
 if TYPE_CHECKING:
     from h5py import File
 
+_HEAP = b"GCOL\1\0\0\0"
 _MAX_OBJECTS = 100_000
 _MAX_RATIO = 2000  # of declared to stored bytes. Deflate packs 1032 into one at most
 _SMALL = 10_000_000  # bytes that an array may declare without holding them
@@ -23,6 +25,8 @@ def opened(source: bytes | Path | io.BytesIO, mode: str = "r", checked: bool = T
     import h5py
 
     try:
+        if isinstance(source, bytes):
+            _check_heaps(source)
         with h5py.File(io.BytesIO(source) if isinstance(source, bytes) else source, mode) as file:
             _check_links(file)
             if checked:
@@ -48,6 +52,20 @@ def edited(content: bytes, change: Callable[["File"], None]) -> bytes:
 
 def text(value: Any) -> str:
     return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
+
+
+def _check_heaps(content: bytes) -> None:
+    """Where text of any length is kept, an entry of no size would make the library loop for ever."""
+    at = content.find(_HEAP)
+    while at >= 0:
+        at, end = at + 16, min(at + int.from_bytes(content[at + 8 : at + 16], "little"), len(content))
+        while at + 16 <= end:
+            index, size = struct.unpack_from("<H6xQ", content, at)
+            step = 16 + size + -size % 8 if index else size
+            if not 0 < step <= end - at:
+                raise ValueError("its text is damaged")
+            at += step
+        at = content.find(_HEAP, at)
 
 
 def _links(file: "File") -> dict[bytes, int]:

@@ -46,8 +46,8 @@ class _Project:
         skeleton = next(iter(instances.values())).skeleton
         frames = {frame.frame_idx: frame for frame in labels.labeled_frames if frame.video is video}
         shape = (len(edit.values), len(tracks), len(skeleton.nodes), 2)
-        values, changed = edit.values.reshape(shape), edit.changed.reshape(shape).any(axis=3)
-        marked, in_order = edit.marked.reshape(shape).any(axis=3), list(frames) == sorted(frames)
+        values, changed = edit.values.reshape(shape), np.any(edit.changed.reshape(shape), axis=3)
+        marked, in_order = np.any(edit.marked.reshape(shape), axis=3), list(frames) == sorted(frames)
         for offset, k in np.argwhere(changed.any(axis=2)).tolist():
             number, nodes = self.first + offset, changed[offset, k]
             if number not in frames:

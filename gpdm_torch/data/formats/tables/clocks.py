@@ -90,7 +90,11 @@ def _time_offsets(times: Array, rows: Sequence[int]) -> NDArray[np.int64] | None
     else:
         odd = ~(steps > 0)
     if odd.any():
-        warn(f"The times are uneven at line {rows[odd.argmax() + 1] + 1}. The rows are taken as evenly spaced frames.")
+        hint = " If they are several points or animals, name them in a column called track." * int(
+            np.median(steps) == 0
+        )
+        line = rows[odd.argmax() + 1] + 1
+        warn(f"The times are uneven at line {line}. The rows are taken as evenly spaced frames.{hint}")
         return None
     return frame_offsets(np.concatenate([[0], ticks.round().cumsum()]), rows)
 

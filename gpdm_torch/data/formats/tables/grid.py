@@ -102,7 +102,8 @@ class Grid:
         for frame, owner in np.argwhere(touched & (index >= 0)).tolist():
             lines[index[frame, owner]] = [with_values(lines[index[frame, owner]][0], frame, owner)]
         frames, owners = np.nonzero(touched & (index < 0))
-        new = [with_values(*row) for row in zip(self._blank_rows(frames, owners), frames, owners, strict=True)]
+        blanks = self._blank_rows(frames, owners)
+        new = [with_values(*row) for row in zip(blanks, frames.tolist(), owners.tolist(), strict=True)]
         return self._with_rows(lines, new, frames, owners)
 
     def _blank_rows(self, frames: Indices, owners: Indices) -> list[str]:

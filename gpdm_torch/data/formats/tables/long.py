@@ -3,13 +3,15 @@
 import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
+from unicodedata import normalize
 
 import numpy as np
 
+from gpdm_torch.data.formats.names import words
 from gpdm_torch.data.formats.tables.grid import Indices
 from gpdm_torch.data.formats.text import number, quoted
 from gpdm_torch.data.recording import Array
-from gpdm_torch.errors import GpdmError
+from gpdm_torch.errors import GpdmError, warn
 
 
 def _titled(names: str) -> re.Pattern[str]:
@@ -18,8 +20,8 @@ def _titled(names: str) -> re.Pattern[str]:
 
 _TRACK = _titled("track|tracklet|individual|animal|identity")
 _ANIMAL = _titled("id|subject|person|particle|object|instance|agent|player|body|mouse|rat|fly|fish|hand(edness)?")
-_LANDMARK = _titled("landmark|key[ _]?point|body[ _]?part|node|joint")
-_POINT = _titled("marker|point|part|segment|sensor|channel|variable|name|label")
+_LANDMARK = _titled("landmark|key[ _]?point|body[ _]?part|node|joint|kp|lm")
+_POINT = _titled("marker|point|part|segment|sensor|channel|variable|name|label|idx")
 _AXIS = _titled("axis|coord|coordinate|space|dim|dimension")
 _TRIAL = _titled("trial|session|take|video|video[ _]path|file|condition|run|recording|clip|episode")
 
@@ -45,7 +47,7 @@ def is_track(name: str) -> bool:
 
 
 def find_owners(names: Sequence[str], cells: Cells, clock: Array | None) -> Owners | None:
-    """None for a table with one row a frame. `cells` has the columns of text, and those whose title may name owners."""
+    """None for a table with one row a frame. `cells` has the columns of text, and those that may name owners."""
     repeated = clock is not None and len(np.unique(clock)) < len(clock)
     varied = {column: own for column, own in cells.items() if len(set(own)) > 1 and not _TRIAL.fullmatch(names[column])}
     columns = [column for column, own in varied.items() if _names_owners(names[column], own, repeated)]
@@ -54,10 +56,7 @@ def find_owners(names: Sequence[str], cells: Cells, clock: Array | None) -> Owne
     if not columns:
         return None
     animals = [c for c in columns if is_track(names[c]) or _ANIMAL.fullmatch(names[c])]
-    if (
-        not animals
-        and sum(name.lower().endswith("x") for name in names if not name.lower().endswith(("dex", "idx"))) > 1
-    ):
+    if not animals and sum(words(name)[-1:] == ["x"] for name in names) > 1:
         animals = columns  # each row holds several points
     rows = list(zip(*(cells[column] for column in columns), strict=True))
     tracked = [columns.index(column) for column in columns if is_track(names[column])]
@@ -70,7 +69,17 @@ def find_owners(names: Sequence[str], cells: Cells, clock: Array | None) -> Owne
         point = [said[c] for c in sorted(set(columns) - set(animals), key=lambda c: bool(_AXIS.fullmatch(names[c])))]
         point = point or ["point"] * ("x" in map(str.lower, names))  # an animal that is tracked as one point
         prefixes.append((f"{animal}:" if animals else "") + "".join(f"{part}_" for part in point))
+    _check_spelling(keys)
     return Owners(columns, keys, np.array([index.get(key, -1) for key in rows]), prefixes) if keys else None
+
+
+def _check_spelling(keys: list[tuple[str, ...]]) -> None:
+    firsts: dict[str, str] = {}
+    for name in map(" ".join, keys):
+        if name.lower() in ("total", "sum", "mean", "average"):
+            raise GpdmError(f"The row {name!r} is no frame. Delete it.")
+        if (first := firsts.setdefault(normalize("NFKC", name).casefold().rstrip("."), name)) != name:
+            warn(f"{quoted(first)} and {quoted(name)} are kept apart. If they are the same, spell them alike.")
 
 
 def _names_owners(name: str, cells: list[str], repeated: bool) -> bool:
@@ -78,28 +87,28 @@ def _names_owners(name: str, cells: list[str], repeated: bool) -> bool:
     if is_track(name) or (repeated and _LANDMARK.fullmatch(name) and number(cells[0]) is None):
         return True
     sure = _LANDMARK.fullmatch(name) or re.fullmatch(r"(id|subject|person|particle)([ _]?id)?", name, re.IGNORECASE)
-    return bool(sure and not repeated and 2 * len(set(cells)) <= len(cells) and _are_labels(cells))
+    return bool(sure) and not repeated and 2 * len(set(cells)) <= len(cells)
 
 
-def _telling_apart(names: Sequence[str], cells: Cells, clock: Array, columns: list[int]) -> list[int]:
-    """With the further columns that it takes to tell a frame's rows apart, the likeliest titles and text first."""
-    interleaved = (np.diff(clock) >= 0).all()
-    others = [
-        c for c in cells if c not in columns and _are_labels(cells[c]) and 2 * len(set(cells[c])) <= len(clock) + 2
-    ]
-    others = [c for c in others if interleaved or may_name_owners(names[c])]
+def _telling_apart(names: Sequence[str], cells: Cells, clock: Array, sure: list[int]) -> list[int]:
+    """With the further columns that it takes to tell a frame's rows apart, the likeliest titles and text first.
+
+    Times also repeat when they are coarse, and a label may change between two such rows by chance.
+    """
 
     def distinct(chosen: Collection[int]) -> int:
         return len(set(zip(clock.tolist(), *(cells[c] for c in chosen), strict=True)))
 
+    often, interleaved = 4 * distinct([]) <= 3 * len(clock), (np.diff(clock) >= 0).all()
+    others = [c for c in cells if c not in sure and 2 * len(set(cells[c])) <= len(clock) + 2]
+    others = [
+        c for c in others if _ANIMAL.fullmatch(names[c]) or (often and (interleaved or may_name_owners(names[c])))
+    ]
+    columns = sure
     for column in sorted(others, key=lambda c: (not may_name_owners(names[c]), number(cells[c][0]) is not None)):
         if distinct([*columns, column]) > distinct(columns):
             columns = [*columns, column]
-    return sorted(columns)
-
-
-def _are_labels(cells: list[str]) -> bool:
-    return all(value is None or not value % 1 > 0 for value in map(number, set(cells)))
+    return sorted(columns) if distinct(columns) == len(clock) else sure
 
 
 def turns(owners: Indices) -> Indices:

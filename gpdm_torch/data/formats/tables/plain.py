@@ -3,7 +3,6 @@
 import csv
 import io
 import re
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -33,8 +32,9 @@ def parse_plain(sheet: Sheet) -> Recording:
     width, headed = len(names) or len(sheet.cells(rows[0])), bool(names)
     check_widths(sheet, rows, len(trimmed(names)) or width, width)
     names = names or [""] * width
-    titled = {i for i, name in enumerate(names) if long.may_name_owners(name)}
-    table, texts = _numbers(sheet, rows, width, names)
+    table, words = sheet.numbers(rows, range(width))
+    titled = {i for i, name in enumerate(names) if long.may_name_owners(name) and not (table[:, i] % 1 > 0).any()}
+    texts = _text_columns(sheet, table, words, titled)
     labels = sheet.columns(rows, sorted(texts | titled))
     clocks = Clocks.find(names, table, texts, headed)
     owners = long.find_owners(names, labels, clocks.leading(table))
@@ -94,6 +94,8 @@ def _long_grid(
     say_untracked(int((~tracked).sum()))
     rows, table, of_rows = np.array(rows)[tracked].tolist(), table[tracked], owners.of_rows[tracked]
     clock, turns = clocks.leading(table), long.turns(of_rows)
+    if clock is not None and np.isnan(clock).any():
+        raise GpdmError(f"Line {rows[int(np.isnan(clock).argmax())] + 1} has no frame or time. Give it one.")
     in_step = len(set(np.bincount(of_rows))) == 1
     if clock is None and not in_step:
         raise GpdmError(
@@ -115,18 +117,15 @@ def _same_within(cells: list[str], owners: long.Owners | None) -> bool:
     return len({pair for pair in zip(owners.of_rows.tolist(), cells, strict=True) if pair[0] >= 0}) == len(owners.keys)
 
 
-def _numbers(sheet: Sheet, rows: Sequence[int], width: int, names: list[str]) -> tuple[Array, set[int]]:
-    """Every column as numbers, and which columns hold text, such as labels and dates."""
-    table, words = sheet.numbers(rows, range(width))
+def _text_columns(sheet: Sheet, table: Array, words: dict[int, int], titled: set[int]) -> set[int]:
+    """Those of labels and dates. Among numbers a word is a fault, unless they are all names."""
     for column, row in sorted(words.items(), key=lambda item: item[1]):
         cell = sheet.cells(row)[column]
-        if long.is_track(names[column]) or (
-            long.may_name_owners(names[column]) and not (table[:, column] % 1 > 0).any()
-        ):
+        if column in titled:
             continue
         if not np.isnan(table[:, column]).all() or (_DRESSED_NUMBER.fullmatch(cell) and not _DATE.match(cell)):
             raise sheet.not_a_number(row, column)
-    return table, set(words)
+    return set(words)
 
 
 def _with_empty_rows(sheet: Sheet, start: int, rows: list[int], table: Array) -> tuple[list[int], Array]:
