@@ -189,3 +189,15 @@ def test_further_markers_leave_the_analog_data_in_place(tmp_path):
     assert other["parameters"]["POINT"]["LABELS"]["value"] == ["m0", "m1", "m2", "m3"]
     assert_array_equal(other["data"]["points"][:3].T.reshape(20, -1), wider.values)
     assert_array_equal(other["data"]["analogs"].ravel(), (ANALOG.ravel() - 10) / 2)
+
+
+@pytest.mark.parametrize("per_frame", [3, 7, 10, 17])
+@pytest.mark.parametrize("rate", [29.97, 119.88, 33.333])
+def test_both_readers_find_the_analog_samples_at_a_broken_rate(tmp_path, rate, per_frame):
+    content = c3d_bytes(LONG, np.ones((200, per_frame)))
+    for old, new, count in ((50, rate, 2), (50 * per_frame, rate * per_frame, 1)):
+        content = content.replace(struct.pack("<f", old), struct.pack("<f", new), count)
+    gt.write(gt.read(saved(tmp_path, "a.c3d", content)), tmp_path / "a.c3d")
+    assert gt.read(tmp_path / "a.c3d").fps == rate
+    assert_array_equal(ezc3d.c3d(str(tmp_path / "a.c3d"))["data"]["points"][:3].T, LONG)
+    assert_array_equal([points[:, :3] for _, points, _ in second_reading(tmp_path / "a.c3d")], LONG)

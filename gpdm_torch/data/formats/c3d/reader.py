@@ -47,7 +47,8 @@ def parse_c3d(content: bytes) -> Recording:
     present = (points[..., 3] >= 0) & np.isfinite(points).all(axis=2)
     positions = np.where(present[..., None], points[..., :3], np.nan).astype(np.float64)
 
-    fps = float(str(np.float32(rate))) if rate else None  # 59.94, not 59.939998626708984
+    rounded = float(f"{rate:.6g}")  # 59.94, not 59.939998626708984
+    fps = (rounded if isclose(rounded, rate, rel_tol=1e-6) else float(str(np.float32(rate)))) or None
     labels = parameters.texts("POINT:LABELS")[: storage.points]
     if not any(labels):
         labels = [f"M{i + 1:03}" for i in range(storage.points)]
