@@ -13,10 +13,14 @@ ALGORITHMS = sorted(config_files("algo"))
 CHANNELS = [3, 4, 6, 13, 26, 29, 33, 36, 38, 41, 44, 47]
 
 
-def quick_fit(sequences, algo, **overrides):
-    """Fit with the settings of `quick/<algo>.yaml`, which trade accuracy for time."""
+def quick_settings(algo):
+    """Those of `quick/<algo>.yaml`, which trade accuracy for time."""
     path = Path(__file__).parent / "quick" / f"{algo}.yaml"
-    return gt.fit(sequences, algo, **{**(yaml.safe_load(path.read_text()) if path.exists() else {}), **overrides})
+    return yaml.safe_load(path.read_text()) if path.exists() else {}
+
+
+def quick_fit(sequences, algo, **overrides):
+    return gt.fit(sequences, algo, **{**quick_settings(algo), **overrides})
 
 
 def walk(frames=66, seed=0):

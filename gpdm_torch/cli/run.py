@@ -3,6 +3,7 @@
 import hashlib
 import json
 import re
+import textwrap
 import time
 from collections.abc import Sequence
 from pathlib import Path
@@ -99,7 +100,8 @@ def _fit(config: Config, recordings: Sequence[Recording], resume: Path, logger: 
         complain("note", f"resuming from {resume}")
     hides = true_or_false("trainer.held_out", trainer.get("held_out", False))
     corpus, held_out = hold_out(as_corpus(list(recordings)), hides, config["seed"])
-    own_folder = {"default_root_dir": resume.parent} if trainer["lightning"] else {}
+    root = resume.parent if resume.stem == "last" else resume.with_suffix("")  # a second fit's files lie apart
+    own_folder = {"default_root_dir": root} if trainer["lightning"] else {}
     return train(
         config["algo"],
         corpus,
@@ -184,4 +186,5 @@ def _report(folder: Path, model: Model, scores: dict[str, Scores], seconds: floa
         lines += ["", *markdown([["method", *_SHOWN], *rows]).splitlines()]
     names = sorted(path.name + "/" * path.is_dir() for path in folder.iterdir() if not path.name.startswith("."))
     where = folder.relative_to(Path.cwd()) if folder.is_relative_to(Path.cwd()) else folder
-    print(*map(printable, [*lines, "", f"Files in {where}:", "  " + "  ".join(names)]), sep="\n", flush=True)
+    listed = textwrap.wrap("  ".join(names), 80, initial_indent="  ", subsequent_indent="  ", break_on_hyphens=False)
+    print(*map(printable, [*lines, "", f"Files in {where}:", *listed]), sep="\n", flush=True)

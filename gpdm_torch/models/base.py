@@ -132,8 +132,8 @@ class Model(Learner):
             wide = np.full((*part.shape[:-1], self.corpus.layout.width), np.nan)
             wide[..., self.seen] = part.detach().cpu().numpy()
             if observed is not None and known is not None:
-                wide = np.where(np.isnan(observed), wide, known)
-            if not np.isfinite(wide[..., self.seen]).all():
+                np.copyto(wide, known, where=~np.isnan(observed))
+            if not np.isfinite(wide)[..., self.seen].all():
                 raise GpdmError(
                     f"{self.name} gave values that are not finite. Rescale the data or try another algorithm."
                 )

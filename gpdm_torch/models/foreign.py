@@ -18,6 +18,8 @@ def locate_warily(target: str, strict: bool = False) -> type:
         return locate_class(target)
     if module in sys.modules and name in vars(sys.modules[module]):
         return checked_class(target, vars(sys.modules[module])[name])
+    if module == "__main__":
+        raise GpdmError(f"{name} was defined in the script that saved the checkpoint. Define it before you load.")
     if strict:
         raise GpdmError(
             f"The checkpoint names {target}, and strict loading imports nothing foreign. "

@@ -35,13 +35,11 @@ FIXED: dict[str, tuple[str, tuple[Any, ...]]] = {
     "gradient_clip_val": (_OPTIMISER, (0,)),
     "gradient_clip_algorithm": (_OPTIMISER, ()),
     "overfit_batches": (_BATCHES, ()),
-    "limit_val_batches": (_BATCHES, (1,)),
+    "limit_val_batches": (_BATCHES, (0, 1)),
     "limit_test_batches": (_BATCHES, (0,)),
     "limit_predict_batches": (_BATCHES, (0,)),
-    "num_sanity_val_steps": (_BATCHES, (0,)),
     "reload_dataloaders_every_n_epochs": (_BATCHES, ()),
     "inference_mode": (_BATCHES, (False,)),
-    "min_epochs": (_EPOCH + ", with min_steps", (0,)),
     "check_val_every_n_epoch": (_EPOCH + ", with val_check_interval", (None,)),
     "model_registry": ("a registry could not load these checkpoints. Upload the file of a ModelCheckpoint", ()),
 }
@@ -110,6 +108,8 @@ def _check_parts(model: Learner, given: Mapping[str, Any], parts: Sequence[Any])
             raise GpdmError(f"{name} is refused: {FIXED['precision'][0]}.")
         if isinstance(part, callbacks.ModelCheckpoint) and (part.every_n_epochs or 0) > 1:
             raise GpdmError(f"{name}'s every_n_epochs is refused: {_EPOCH}, with every_n_train_steps.")
+    if given.get("min_epochs", 0) not in (0, 1):
+        raise GpdmError(f"The trainer's min_epochs={given['min_epochs']} is refused: {_EPOCH}, with min_steps.")
     if isinstance(least := given.get("min_steps"), int) and least > max(model.steps, 1):
         raise GpdmError(f"The trainer's min_steps={least} is refused: {model.name} has {model.steps}. Raise `steps`.")
 
@@ -148,7 +148,8 @@ def plain_lightning() -> Iterator[None]:
             warnings.filterwarnings("ignore", module="lightning")
             yield
     except ModuleNotFoundError as error:
-        raise GpdmError(f"A package is missing: {error} TensorBoard comes with the tensorboard extra.") from error
+        extra = " TensorBoard comes with the tensorboard extra." if "tensorboard" in str(error).lower() else ""
+        raise GpdmError(f"A package is missing: {error}{extra}") from error
     except MisconfigurationException as error:
         raise _refusal(error) from error
     except RuntimeError as error:

@@ -6,9 +6,12 @@ import numpy as np
 import pandas as pd
 import pytest
 import torch
+from lightning.pytorch.callbacks import ModelCheckpoint
 
 import gpdm_torch as gt
+from gpdm_torch.evaluation.metrics import score
 from gpdm_torch.models.base import VERBS
+from tests.simulated_device import simulated_device
 from tests.zoo import ALGORITHMS, gap_error, hidden, quick_fit, walk
 
 pytestmark = pytest.mark.parametrize("algo", ALGORITHMS)
@@ -93,6 +96,31 @@ def test_the_seed_alone_decides_and_no_tensor_strays_to_the_default_device(algo,
         assert_same(answers(quick_fit(masked, algo)), expected)
     assert torch.equal(torch.get_rng_state(), before)
     assert capfd.readouterr() == ("", "") and not list(tmp_path.iterdir())
+
+
+def test_on_a_simulated_device(algo, tmp_path, monkeypatch):
+    expected = first_answers(algo)
+    fitted(algo).save(tmp_path / "from_cpu.ckpt")
+    monkeypatch.setattr(torch.cuda, "manual_seed_all", lambda _: pytest.fail("Every GPU is reseeded."))
+    with simulated_device() as device:
+        model, moved = quick_fit(TRAINING, algo, device=device), gt.load(tmp_path / "from_cpu.ckpt", device)
+        assert {t.device for m in (model, moved) for t in (*m.parameters(), *m.buffers())} == {device}
+        model.save(tmp_path / "from_device.ckpt")
+        there, filled = answers(model), moved.reconstruct()[0].mean
+    assert all(np.isfinite(result).all() for result in there)
+    np.testing.assert_allclose(filled, expected[0], rtol=1e-6, atol=1e-6)
+    np.testing.assert_allclose(gt.load(tmp_path / "from_device.ckpt").reconstruct()[0].mean, there[0], 1e-6, 1e-6)
+
+
+def test_lightning_can_watch_save_and_stop_any_step(algo, tmp_path):
+    every = ModelCheckpoint(tmp_path, monitor="held_out_rmse", save_top_k=-1)
+    model = quick_fit(TRAINING, algo, held_out=TRUTHS, trainer={"callbacks": [every]})
+    assert_same([model.reconstruct()[0].mean], first_answers(algo)[:1])
+    assert len(every.best_k_models) == max(len(model.history), 1)
+    path, logged = next(iter(every.best_k_models.items()))
+    first = gt.load(path).reconstruct()
+    assert score(TRUTHS, first, [np.isnan(y) for y in TRAINING])["rmse"] == pytest.approx(float(logged))
+    assert_same([quick_fit(TRAINING, algo, trainer={"max_steps": 1}).reconstruct()[0].mean], [first[0].mean])
 
 
 def test_awkward_data(algo):

@@ -72,6 +72,11 @@ def test_nothing_runs_for_a_class_that_the_source_does_not_show(naming, target):
     assert not Path("ran").exists()
 
 
+def test_a_class_from_a_script_must_be_defined_again(naming):
+    with pytest.raises(gt.GpdmError, match="Mine was defined in the script"):
+        gt.load(naming("__main__.Mine"))
+
+
 def test_the_environment_makes_every_load_strict(naming, monkeypatch):
     monkeypatch.setenv("GPDM_STRICT", "1")
     assert gt.load(naming("gpdm_torch.models.baselines.interp.Springs")).reconstruct()

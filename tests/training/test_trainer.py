@@ -28,8 +28,8 @@ SMALL = {"steps": 6, "iterations": 2}
 REFUSED = {
     **{"accelerator": "gpu", "devices": 2, "strategy": "ddp", "num_nodes": 2, "sync_batchnorm": True},
     **{"precision": "16-mixed", "accumulate_grad_batches": 2, "gradient_clip_val": 1.0, "overfit_batches": 1},
-    **{"gradient_clip_algorithm": "value", "limit_val_batches": 0, "limit_test_batches": 2, "min_epochs": 2},
-    **{"limit_predict_batches": 2, "num_sanity_val_steps": 2, "reload_dataloaders_every_n_epochs": 1},
+    **{"gradient_clip_algorithm": "value", "limit_val_batches": 5, "limit_test_batches": 2, "min_epochs": 2},
+    **{"limit_predict_batches": 2, "reload_dataloaders_every_n_epochs": 1},
     **{"check_val_every_n_epoch": 2, "model_registry": "mine"},
 }
 STEPS_TAKEN = [
@@ -40,6 +40,7 @@ STEPS_TAKEN = [
     ({"max_epochs": 2, "limit_train_batches": 2}, 4, False),
     ({"max_time": timedelta(0), "min_steps": 2}, 2, False),
     ({"fast_dev_run": 3}, 3, True),
+    ({"num_sanity_val_steps": 2, "limit_val_batches": 0, "min_epochs": 1}, 6, True),
     ({"barebones": True}, 6, True),
     ({"use_distributed_sampler": False, "inference_mode": False, "precision": 64, "accelerator": "cpu"}, 6, True),
 ]
