@@ -42,7 +42,8 @@ def save_sleap(path: Path, frames: int) -> None:
     import sleap_io as sio
 
     video, skeleton = sio.Video("clip.mp4", open_backend=False), sio.Skeleton([f"p{i}" for i in range(31)])
-    labels = sio.Labels.from_numpy(poses(frames)[:, None], video, skeleton, [sio.Track("a")], return_confidence=True)
+    track = sio.Track("a")
+    labels = sio.Labels.from_numpy(poses(frames)[:, None], [video], [skeleton], [track], return_confidence=True)
     sio.save_file(labels, str(path), format="slp" if path.suffix == ".slp" else "analysis_h5")
 
 

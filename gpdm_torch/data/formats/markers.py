@@ -28,6 +28,17 @@ def is_ghost(name: str) -> bool:
     return bool(_GHOST.fullmatch(name))
 
 
+def triples(axes: Sequence[str]) -> list[list[int]]:
+    """The columns of x, y and z for every three neighbours that are titled so, in any order."""
+    axes, found, i = [axis.upper() for axis in axes], [], 0
+    while i < len(axes):
+        if sorted(own := axes[i : i + 3]) == ["X", "Y", "Z"]:
+            found.append([i + own.index(axis) for axis in "XYZ"])
+            i += 2
+        i += 1
+    return found
+
+
 def marker_recording(
     positions: Array, names: Sequence[str], fps: float | None, units: str, first_frame: int
 ) -> Recording:

@@ -10,7 +10,7 @@ from numpy import nan
 from numpy.testing import assert_array_equal
 
 import gpdm_torch as gt
-from tests.data.formats.samples import DEEPLABCUT, LONG, QUALISYS, SLEAP, TABLE, TRC, saved
+from tests.data.formats.samples import DEEPLABCUT, LONG, QUALISYS, SLEAP, TABLE, TEXTS, TRC, saved
 
 RANDOM = np.random.default_rng(0)
 
@@ -64,6 +64,23 @@ def test_a_likelihood_is_found_by_name_and_never_made_up(tmp_path):
     path = saved(tmp_path, "a.csv", "b_p,a_p,a_x,a_y,b_x,b_y\n0.9,0.2,1,2,3,4\n,0.9,1,2,,\n")
     assert_array_equal(gt.read(path).likelihood, [[0.2, 0.9], [0.9, nan]])
     assert filled(path, min_likelihood=0.5).splitlines()[1:] == ["0.9,0.600001,7.0,7.0,3,4", ",0.9,1,2,7.0,7.0"]
+
+
+@pytest.mark.filterwarnings("ignore:.*taken for gaps")
+@pytest.mark.parametrize(
+    ("name", "old", "new"),
+    [
+        ("markers.trc", "Y1\tZ1", "Z1\tY1"),
+        ("qualisys.tsv", "Y\tKnee Z", "Z\tKnee Y"),
+        ("vicon.csv", "X,Y,Z,X", "X,Z,Y,X"),
+    ],
+)
+def test_a_capture_system_s_axes_may_come_in_any_order(tmp_path, name, old, new):
+    expected = gt.read(saved(tmp_path, name, TEXTS[name])).values[:, [0, 2, 1, 3, 4, 5]]
+    recording = gt.read(saved(tmp_path, name, TEXTS[name].replace(old, new)))
+    assert_array_equal(recording.values, expected)
+    gt.write(recording.with_values(expected + np.arange(6)), tmp_path / name)
+    assert_array_equal(gt.read(tmp_path / name).values, expected + np.arange(6))
 
 
 def test_deeplabcut_s_columns_may_be_sorted(tmp_path):

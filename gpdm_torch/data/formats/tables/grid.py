@@ -62,7 +62,7 @@ class Grid:
         """Without a line end, and with a last number that is shorter than those above it."""
         if line_end(self.sheet.lines[self.rows[-1]]):
             return False
-        ends = [[*self.sheet.cells(row), *[""] * self.columns[-1]][self.columns[-1]] for row in self.rows[-20:]]
+        [ends] = self.sheet.columns(self.rows[-20:], [max(self.columns)]).values()
         *above, last = (len(end.replace(",", ".").partition(".")[2]) if end else -1 for end in ends)
         return not above or last < min((digits for digits in above if digits >= 0), default=-1)
 

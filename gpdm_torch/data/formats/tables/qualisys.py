@@ -5,7 +5,7 @@ from itertools import islice, takewhile
 
 import numpy as np
 
-from gpdm_torch.data.formats.markers import marker_recording
+from gpdm_torch.data.formats.markers import marker_recording, triples
 from gpdm_torch.data.formats.source import sourced
 from gpdm_torch.data.formats.tables.clocks import Clocks
 from gpdm_torch.data.formats.tables.grid import Grid, check_widths, strict_numbers
@@ -37,7 +37,7 @@ def parse_qualisys(sheet: Sheet) -> Recording | None:
             f"Line {named + 1} names {len(names)} markers, but line {rows[0] + 1} does not have three columns for "
             "each. Export the 3D data again, with its column header."
         )
-    check_widths(sheet, rows, columns[-1] + 1, max(width, columns[-1] + 1), ragged=True)
+    check_widths(sheet, rows, max(columns) + 1, width, ragged=True)
     count, rate = (_fact(sheet, key) for key in ("NO_OF_FRAMES", "FREQUENCY"))
     between = [row for row in range(rows[0], rows[-1] + 1) if len(sheet.cells(row)) >= width]
     if count and not leading and len(rows) < len(between) == count[0]:
@@ -52,7 +52,8 @@ def parse_qualisys(sheet: Sheet) -> Recording | None:
     positions = grid.spread(table[:, len(leading) :]).reshape(-1, len(names), 3)
     fps = rate[0] if rate and rate[0] else clocks.rate(table, grid.offsets)
     recording = marker_recording(positions, names, fps, "mm", clocks.first_frame(table))
-    grid.marks = {point: columns[point[2]] + 1 for point in recording.points if columns[point[2]] + 1 in kinds}
+    after = {point: max(columns[i] for i in point) + 1 for point in recording.points}
+    grid.marks = {point: column for point, column in after.items() if column in kinds}
     sheet.blank = "NULL"
     return sourced(recording, "Qualisys TSV", grid.rewrite, recording.points)
 
@@ -65,8 +66,7 @@ def _fact(sheet: Sheet, key: str) -> tuple[float, int] | None:
 
 def _titled_columns(titles: list[str]) -> tuple[list[int], list[int], set[int]]:
     """The columns of the coordinates, of the clocks, and of the words that say how each point was found."""
-    axes = [title[-1:].upper() for title in titles]
-    columns = [i + k for i in range(len(axes)) if axes[i : i + 3] == ["X", "Y", "Z"] for k in range(3)]
+    columns = [column for triple in triples([title[-1:] for title in titles]) for column in triple]
     clocks = [i for i, title in enumerate(titles) if title.lower() in ("frame", "time")]
     return columns, clocks, {i for i, title in enumerate(titles) if title.lower().endswith("type")}
 

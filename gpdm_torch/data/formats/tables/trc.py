@@ -2,11 +2,12 @@
 
 import re
 from dataclasses import dataclass
+from operator import itemgetter
 
 import numpy as np
 
 from gpdm_torch.data.formats.limits import check_size
-from gpdm_torch.data.formats.markers import marker_positions, marker_recording
+from gpdm_torch.data.formats.markers import marker_positions, marker_recording, triples
 from gpdm_torch.data.formats.source import Edit, sourced
 from gpdm_torch.data.formats.tables.grid import Grid, check_widths, numbered_grid
 from gpdm_torch.data.formats.tables.sheet import Sheet, as_text, from_text, trimmed
@@ -30,6 +31,9 @@ class _Table:
     def __call__(self, edit: Edit) -> bytes:
         sheet, width = self.grid.sheet, 2 + 3 * len(self.names)
         rows = [strict_row(sheet, line, width) for lines in self.grid.edited(edit) for line in lines]
+        if (columns := list(self.grid.columns)) != sorted(columns):
+            order = itemgetter(0, 1, *columns, *range(2 + len(columns), width))
+            rows = ["\t".join(order(row.split("\t"))) for row in rows]
         if not (np.diff(self.grid.clocks[1]) > 0).all() or np.isnan(self.grid.clocks[1]).any():
             rows = _retimed(rows, self.rate or 1)
         first = rows[0].partition("\t")[0].strip()
@@ -68,7 +72,7 @@ def parse_trc(sheet: Sheet, required: bool) -> Recording | None:
     names += [f"uncounted_{i + 1}" for i in range(count, widest)]
     while count > 1 and _UNCOUNTED.fullmatch(names[count - 1]):
         count -= 1
-    grid, values, first = numbered_grid(sheet, rows, (0, 1), range(2, 2 + 3 * count))
+    grid, values, first = numbered_grid(sheet, rows, (0, 1), _columns(sheet.cells(below), count))
     grid.check_count(frames, (below_keys, places["numframes"]))
     positions = values.reshape(len(values), -1, 3)
     recording = marker_recording(positions, names[:count], rate or None, facts.get("units", ""), first)
@@ -89,6 +93,13 @@ def _names(cells: list[str]) -> list[str]:
     time = next((i for i, cell in enumerate(cells) if i and cell.lower().startswith("time")), 1)
     cells = [from_text(cell) for cell in trimmed(cells[time + 1 :])]
     return [cell for cell in cells if cell] if any(cells[1::3] + cells[2::3]) else cells[::3]
+
+
+def _columns(axes: list[str], count: int) -> list[int]:
+    """Of each marker's x, y and z, in that order unless the row of axes gives another."""
+    columns = [2 + column for triple in triples([axis[:1] for axis in axes if axis]) for column in triple]
+    columns = columns if sorted(columns) == list(range(2, 2 + len(columns))) else []
+    return [*columns, *range(2 + len(columns), 2 + 3 * count)][: 3 * count]
 
 
 def _widest(sheet: Sheet, rows: list[int], named: int) -> int:

@@ -2,7 +2,7 @@
 
 from itertools import takewhile
 
-from gpdm_torch.data.formats.markers import marker_recording
+from gpdm_torch.data.formats.markers import marker_recording, triples
 from gpdm_torch.data.formats.source import sourced
 from gpdm_torch.data.formats.tables.grid import check_widths, numbered_grid
 from gpdm_torch.data.formats.tables.sheet import Sheet, trimmed
@@ -21,8 +21,9 @@ def parse_vicon(sheet: Sheet) -> Recording | None:
             )
         return None
     _, rate, name_row, axis_row, below = sheet.header(top, 5)
-    names, axes = sheet.cells(name_row), [cell.upper() for cell in trimmed(sheet.cells(axis_row))]
-    starts = [i for i in range(len(axes)) if axes[i : i + 3] == ["X", "Y", "Z"]]  # velocities are X', Y', Z'
+    names, axes = sheet.cells(name_row), trimmed(sheet.cells(axis_row))
+    markers = triples(axes)  # velocities are X', Y', Z'
+    starts = [min(marker) for marker in markers]
     if not starts or len(names) <= starts[-1] or any(names[starts[-1] + 1 : starts[-1] + 3]):
         raise GpdmError(f"Lines {name_row + 1} and {axis_row + 1} should name markers over X, Y, Z. Export it again.")
     has_units = not sheet.cells(below)[0]
@@ -30,7 +31,7 @@ def parse_vicon(sheet: Sheet) -> Recording | None:
     rows = list(takewhile(lambda row: not _is_title(sheet, row), sheet.rows(below + has_units)))
     check_widths(sheet, rows, starts[-1] + 3, max(len(axes), len(trimmed(names))), ragged=True)
     grid, values, first = numbered_grid(
-        sheet, rows, range(min(starts[0], 2) or 1), [i + k for i in starts for k in range(3)]
+        sheet, rows, range(min(starts[0], 2) or 1), [column for marker in markers for column in marker]
     )
     fps = stated(sheet.cells(rate)[0], "the frame rate", rate + 1) or None
     recording = marker_recording(values.reshape(len(values), -1, 3), [names[i] for i in starts], fps, units, first)
