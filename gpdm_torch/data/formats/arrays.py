@@ -3,11 +3,7 @@
 import io
 import json
 import shutil
-import tokenize
 import zipfile
-import zlib
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import asdict, dataclass, replace
 from math import prod
 from typing import IO, Any
@@ -20,7 +16,7 @@ from gpdm_torch.data.formats.asf import parse_asf
 from gpdm_torch.data.formats.limits import MAX_BYTES, check_size
 from gpdm_torch.data.formats.markers import unique
 from gpdm_torch.data.formats.options import Options
-from gpdm_torch.data.formats.source import Edit, sourced
+from gpdm_torch.data.formats.source import Edit, damage_to, sourced
 from gpdm_torch.data.recording import Recording, Rotation
 from gpdm_torch.data.sequences import SHAPES, as_frames, is_sequence
 from gpdm_torch.errors import GpdmError, one_of, warn
@@ -62,13 +58,13 @@ def check_shape(shape: tuple[int, ...]) -> None:
 
 
 def parse_npy(content: bytes) -> Recording:
-    with _damage():
+    with damage_to("NumPy"):
         array = _frames(io.BytesIO(content), len(content))
     return sourced(file_recording(array), "NPY", _Stored(array))
 
 
 def parse_npz(content: bytes, options: Options) -> Recording:
-    with _damage(), zipfile.ZipFile(io.BytesIO(content)) as archive:
+    with damage_to("NumPy"), zipfile.ZipFile(io.BytesIO(content)) as archive:
         entries = {e.filename.removesuffix(".npy"): e for e in archive.infolist() if e.filename.endswith(".npy")}
         if (size := sum(entry.file_size for entry in archive.infolist())) > MAX_BYTES:
             raise GpdmError(f"It unpacks to {size:,} bytes, over the limit of {MAX_BYTES:,}. Split the recording.")
@@ -86,17 +82,6 @@ def parse_npz(content: bytes, options: Options) -> Recording:
         }
         recording = _described(file_recording(array), facts)
     return sourced(recording, "NPZ", _Stored(array, content, entries[key].filename), literal="layout" in facts)
-
-
-@contextmanager
-def _damage() -> Iterator[None]:
-    try:
-        yield
-    except GpdmError:
-        raise
-    except (ValueError, TypeError, LookupError, EOFError, OSError, RuntimeError, SyntaxError, OverflowError,
-            tokenize.TokenError, zipfile.BadZipFile, zlib.error) as error:  # fmt: skip
-        raise GpdmError(f"This is no whole NumPy file ({str(error)[:100]}). Copy or save it again.") from error
 
 
 def _header(file: IO[bytes]) -> tuple[tuple[int, ...], np.dtype[Any]]:

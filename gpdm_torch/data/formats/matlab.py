@@ -4,7 +4,6 @@ import io
 import struct
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from math import prod
 from typing import Any
@@ -17,7 +16,7 @@ from gpdm_torch.data.formats.hdf5.guard import edited, opened, text
 from gpdm_torch.data.formats.markers import unique
 from gpdm_torch.data.formats.names import describe
 from gpdm_torch.data.formats.options import Options
-from gpdm_torch.data.formats.source import Edit, sourced
+from gpdm_torch.data.formats.source import Edit, damage_to, sourced
 from gpdm_torch.data.recording import Recording
 from gpdm_torch.errors import GpdmError, one_of, warn
 
@@ -116,7 +115,7 @@ def _from_elements(content: bytes, key: str | None) -> tuple[str, dict[str, NDAr
         return io.BytesIO(content[:_HEADER] + content[span])
 
     variables, spans = Variables(), dict[str, slice]()
-    with _damage():
+    with damage_to("MATLAB"):
         for span in _elements(content):
             try:
                 [(name, shape, kind)] = whosmat(alone(span))
@@ -160,16 +159,6 @@ def _check_types(elements: memoryview, most: int) -> None:
         elif kind not in _DATA or size > most:
             raise ValueError("an array is damaged")
         elements = elements[8 + size + -size % 8 :]
-
-
-@contextmanager
-def _damage() -> Iterator[None]:
-    try:
-        yield
-    except GpdmError:
-        raise
-    except Exception as error:  # SciPy raises a dozen kinds
-        raise GpdmError(f"This is no whole MATLAB file ({str(error)[:100]}). Copy or save it again.") from error
 
 
 def _saved(variables: dict[str, Any], compressed: bool = False) -> bytes:

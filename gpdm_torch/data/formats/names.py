@@ -19,6 +19,7 @@ _AXIS = re.compile(
 _UNIT = re.compile(r" ?[(\[]([^()\[\]]+)[)\]]$")
 _DEGREES = re.compile(r".*([ _(\[](deg|degrees)[)\]]?|°[)\]]?|_[xyz]rotation)", re.IGNORECASE)
 _ATTACHED = re.compile(r"(?<![a-z])([a-z]+)[xyz]\d*(?![a-z])", re.IGNORECASE)  # the F of Fx, the For of FP1.ForX
+_APART = re.compile(r"(?<![a-z])[xyz](?![a-z])", re.IGNORECASE)
 
 _LIKELIHOODS = {"likelihood", "confidence", "conf", "score", "visibility", "probability", "prob", "presence"}
 _SHORT_LIKELIHOODS = {"p", "c", "v", "vis", "visible"}  # only with a point's name
@@ -26,7 +27,7 @@ _QUALITIES = {"quality", "residual", "error", "err", "ncams", "occluded", "valid
 _SPREADS = {"std", "sd", "var", "variance"}
 _RATES = {"vel", "velocity", "speed", "acc", "accel", "acceleration", "gyr", "gyro", "gyroscope", "angular"}
 _RATES |= {"accelerometer", "mag", "magnetometer", "size", "scale"}
-_LOAD = re.compile(r"force(?!ps|set)|moment(?!um)|torque|\b(grf|cop|powers?)[xyz]?\b")
+_LOAD = re.compile(r"force(?!ps|set)|moment(?!um)|torque|\b(grf[xyz]?|cop|powers?)\b| (mom|pow)$")
 _LOAD_UNIT = re.compile(r"k?n([ .*·-]?m?m)?(/kg)?", re.IGNORECASE)
 _TURN = re.compile(r"(?<!tri)(?<!rect)angle|rotation|orientation|euler|\b(rot|ang|ori|rad)[xyz]?\b")
 _ANIPOSE = re.compile(r"m_[012]{2}|center_[012]", re.IGNORECASE)  # its frame of reference
@@ -73,7 +74,8 @@ def describe(recording: Recording, fill_loads: bool = False) -> tuple[Recording,
 
 def words(name: str) -> list[str]:
     """In lower case, and without the subject: `knee`, `angle`, `x` for `Sam:KneeAngle_x`."""
-    parted = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name.partition(":")[2] or name)
+    own = re.sub(r"^[^:]*:(?![xyz]$)", "", name, flags=re.IGNORECASE)
+    parted = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", own)
     return re.findall(r"[^\W\d_]+|\d+", parted.lower())
 
 
@@ -148,7 +150,8 @@ def _loads(names: Sequence[str]) -> set[int]:
 
 
 def _attached(name: str) -> str:
-    return next(reversed(_ATTACHED.findall(name)), "").lower()
+    """The letters before an axis that is no word of its own."""
+    return "" if _APART.search(name) else next(reversed(_ATTACHED.findall(name)), "").lower()
 
 
 def _unit(name: str) -> str:

@@ -77,6 +77,17 @@ def naming(path: Path) -> Iterator[None]:
         raise GpdmError(f"{path}: {error.strerror or error}. Check the path.") from error
 
 
+@contextmanager
+def damage_to(kind: str) -> Iterator[None]:
+    """Around a library's reader, which raises a dozen kinds of error on a damaged file."""
+    try:
+        yield
+    except GpdmError:
+        raise
+    except Exception as error:
+        raise GpdmError(f"This is no whole {kind} file ({str(error)[:100]}). Copy or save it again.") from error
+
+
 def read_bytes(path: Path) -> bytes:
     size = path.stat().st_size
     if not path.is_file():

@@ -43,6 +43,8 @@ def filled(path, **options):
         ("x,y,Fx,Fy,Fz,Mx,My,Mz", {"x": (0, 1)}, (2, 3, 4, 5, 6, 7)),
         ("knee,LKneeMoment_x,LKneeMoment_y,plate_x (N),plate_y (N),grf_z", {}, (1, 2, 3, 4, 5)),
         ("force_x,force_y,force_z", {}, ()),
+        ("toe_copy:X,toe_copy:Y,LKneeForce:X,LKneeForce:Y,Knee.Mom", {"toe_copy": (0, 1)}, (2, 3, 4)),
+        ("x0,y0,z0,v0,x1,y1,z1,v1", {"x0": (0, 1, 2), "x1": (4, 5, 6)}, (3, 7)),
         ("vx,vy,gyro_x,gyro_y,gyro_z,HipVelX,HipVelY", {}, ()),
         ("forceps_x,forceps_y,navel_x,navel_y,M_x,M_y", {"forceps": (0, 1), "navel": (2, 3), "M": (4, 5)}, ()),
     ],
@@ -192,7 +194,7 @@ def test_sleap_s_tracks_are_animals_and_its_labels_stay(tmp_path):
     [
         ("frame,track,v\n1,7,1.5\n2,9,2.5\n", ["7:v", "9:v"], [[1.5, nan], [nan, 2.5]]),
         (
-            "frame,id,v\n1,7,1.5\n2,7,1.6\n3,9,2.5\n4,9,2.6\n",
+            "frame,Fish,v\n1,7,1.5\n2,7,1.6\n3,9,2.5\n4,9,2.6\n",
             ["7:v", "9:v"],
             [[1.5, nan], [1.6, nan], [nan, 2.5], [nan, 2.6]],
         ),

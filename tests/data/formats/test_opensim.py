@@ -86,6 +86,7 @@ def test_a_turn_through_180_degrees_stays_a_small_one(tmp_path, name, radians):
     [
         ("Coordinates", "pelvis_tx pelvis_ty pelvis_tz", (), 1, ()),
         ("Coordinates", "pelvis_tx pelvis_ty elv", (2,), 0, ()),
+        ("control_fast_speed_left_arm", "pelvis_tilt knee_angle_r hip", (0, 1, 2), 0, ()),
         ("Speeds", "pelvis_tilt knee_angle_r hip", (), 0, ()),
         ("states", "/jointset/a/b/value /jointset/a/b/speed /forceset/c/activation", (0,), 0, ()),
         ("Inverse Dynamics", "a b c", (), 0, (0, 1, 2)),

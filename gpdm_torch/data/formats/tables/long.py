@@ -86,7 +86,7 @@ def _names_owners(name: str, cells: list[str], repeated: bool) -> bool:
     """By its title alone, so that tracks which never share a frame are still kept apart."""
     if is_track(name) or (repeated and _LANDMARK.fullmatch(name) and number(cells[0]) is None):
         return True
-    sure = _LANDMARK.fullmatch(name) or re.fullmatch(r"(id|subject|person|particle)([ _]?id)?", name, re.IGNORECASE)
+    sure = _LANDMARK.fullmatch(name) or _ANIMAL.fullmatch(name)
     return bool(sure) and not repeated and 2 * len(set(cells)) <= len(cells)
 
 

@@ -21,8 +21,9 @@ _KEYS = {
 }
 _FACT = re.compile(rf"({'|'.join(_KEYS)})[\s=]+(\S+)", re.IGNORECASE)
 _PARTS = {"double": [""], "vec3": ["_x", "_y", "_z"], "quaternion": ["_qw", "_qx", "_qy", "_qz"]}  # of one cell
-_LOADS = re.compile(r"force|moment(?! ?arm)|power|reaction|inverse dynamics", re.IGNORECASE)
-_OTHERS = re.compile(r"speed|velocit|accelerat|activation|excitation|control|length|arm\b|emg|error", re.IGNORECASE)
+# The titles that OpenSim's analyses give, without spaces. Other titles are often a trial's name, and say nothing.
+_LOADS = re.compile(r"inversedynamics.*|.*(force|moment|power|load)s?")
+_OTHERS = re.compile(r".*momentarm.*|.*(speeds|velocities|velocity|accelerations|activations|controls|length|errors)")
 _NO_ANGLE = {"tx", "ty", "tz", "translation", "u", "speed", "vel", "velocity", "accel", "acc", "acceleration", "beta"}
 _NO_ANGLE |= {"activation", "excitation", "length", "reserve", "actuator", "emg"}
 _ANGLE = {"angle", "flexion", "extension", "rotation", "tilt", "list", "adduction", "abduction", "bending", "value"}
@@ -101,11 +102,12 @@ def _described(recording: Recording, title: str, degrees: bool | None) -> Record
     recording, _ = describe(recording)
     names, values = recording.channels, recording.values
     named = [i for i, name in enumerate(names) if _ANGLE & set(words(name))]
-    if _OTHERS.search(title) and not title.lower().startswith("model marker"):
+    title = re.sub(r"[\s_]", "", title.lower())
+    if _OTHERS.fullmatch(title):
         return replace(recording, angles=(), points=())
-    if _LOADS.search(title) and len(title.split()) <= 4 and not recording.passive:
+    if _LOADS.fullmatch(title) and (not named or title.startswith("inversedynamics")):
         return replace(recording, angles=(), points=(), passive=tuple(range(len(names))))
-    candidates = range(len(names)) if degrees or title.lower() == "coordinates" else named
+    candidates = range(len(names)) if degrees or title == "coordinates" else named
     taken = {*recording.passive, *(i for group in recording.points for i in group)}
     taken |= {i for rotation in recording.rotations for i in rotation.channels}
     angles = [i for i in candidates if i not in taken and not _NO_ANGLE & set(words(names[i]))]

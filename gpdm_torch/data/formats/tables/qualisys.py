@@ -12,7 +12,7 @@ from gpdm_torch.data.formats.tables.grid import Grid, check_widths, strict_numbe
 from gpdm_torch.data.formats.tables.sheet import Sheet, trimmed
 from gpdm_torch.data.formats.text import number, stated
 from gpdm_torch.data.recording import Recording
-from gpdm_torch.errors import GpdmError
+from gpdm_torch.errors import GpdmError, warn
 
 _KIND = re.compile(r"measured|gap.?filled|virtual|edited|mixed|\d+(:\d+){2,}.*", re.IGNORECASE)  # or a timecode
 
@@ -22,6 +22,8 @@ def parse_qualisys(sheet: Sheet) -> Recording | None:
     if named is None:
         if sheet.find("NO_OF_FRAMES") is not None and sheet.find(r"[-+]?\d[\d.,]*|NULL") is None:
             raise GpdmError(f"The file ends at line {len(sheet.lines)}, before any frame. Copy or export it again.")
+        if sheet.find("BODY_NAMES") is not None:
+            warn("Qualisys's 6D export is read as a plain table, in which zeros are values. Export the markers as 3D.")
         return None
     names = trimmed(sheet.cells(named))[1:]
     above = list(takewhile(lambda row: number(sheet.cells(row)[0].replace(",", ".")) is None, sheet.rows(named)))

@@ -2,7 +2,6 @@
 
 import re
 from dataclasses import dataclass
-from operator import itemgetter
 
 import numpy as np
 
@@ -32,8 +31,8 @@ class _Table:
         sheet, width = self.grid.sheet, 2 + 3 * len(self.names)
         rows = [strict_row(sheet, line, width) for lines in self.grid.edited(edit) for line in lines]
         if (columns := list(self.grid.columns)) != sorted(columns):
-            order = itemgetter(0, 1, *columns, *range(2 + len(columns), width))
-            rows = ["\t".join(order(row.split("\t"))) for row in rows]
+            order = [0, 1, *columns, *range(2 + len(columns), width)]
+            rows = ["\t".join(cells[i] for i in order) for cells in (row.split("\t") for row in rows)]
         if not (np.diff(self.grid.clocks[1]) > 0).all() or np.isnan(self.grid.clocks[1]).any():
             rows = _retimed(rows, self.rate or 1)
         first = rows[0].partition("\t")[0].strip()
