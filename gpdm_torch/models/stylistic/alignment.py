@@ -6,7 +6,8 @@ import numpy as np
 
 from gpdm_torch.data.recording import Array
 from gpdm_torch.models.stylistic.curves import GRID, Smoother
-from gpdm_torch.models.stylistic.observation import CELLS, split_missing
+from gpdm_torch.models.stylistic.frames import CELLS
+from gpdm_torch.models.stylistic.observation import split_missing
 from gpdm_torch.models.stylistic.segments import Piece
 
 _WARPS = 3

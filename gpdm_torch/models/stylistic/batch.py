@@ -5,7 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpdm_torch.data.recording import Array
-from gpdm_torch.models.stylistic.observation import SEARCH_PHASES, Observation, blend, split_missing
+from gpdm_torch.models.stylistic.frames import blend
+from gpdm_torch.models.stylistic.observation import SEARCH_PHASES, Observation
+from gpdm_torch.models.stylistic.style import evidence
 
 _RESTART_COST = 30.0  # in nats, of a leap to another phase and style
 _ITERATIONS = 10
@@ -27,16 +29,16 @@ def infer(model: Observation, codes: Array) -> Path:
 
     A frame's style is fitted to the frames within a cycle or so, because it may change in a long recording.
     """
-    values, seen = split_missing(codes)
-    phases, styles, restarts = _coarse_path(model, values, seen)
+    codes = np.ascontiguousarray(codes)
+    phases, styles, restarts = _coarse_path(model, codes)
     speed = float(np.median(model.speed_of(styles)))
-    offsets = np.zeros_like(values)
+    offsets = np.zeros_like(codes)
     for _ in range(_ITERATIONS):
         bases = model.at(phases)[0]
-        precision, _ = model.weigh(values - offsets - blend(styles, bases), seen)
-        evidence = _pooled(model.evidence(bases, values, precision), model.dynamics.speed, restarts)
-        styles, offsets, precisions = model.adapt(evidence)
-        states, covariances = smooth_phases(model, values - offsets, seen, phases, styles, speed, restarts)
+        precision, _ = model.weigh(codes - offsets - blend(styles, bases))
+        pooled = _pooled(evidence(bases, codes, precision), model.dynamics.speed, restarts)
+        styles, offsets, precisions = model.adapt(pooled)
+        states, covariances = smooth_phases(model, codes - offsets, phases, styles, speed, restarts)
         moved = np.abs(model.dynamics.difference(states[:, 0] - phases)).max()
         phases = states[:, 0]
         if moved < 1e-3:
@@ -46,8 +48,7 @@ def infer(model: Observation, codes: Array) -> Path:
 
 def smooth_phases(
     model: Observation,
-    values: Array,
-    seen: Array,
+    codes: Array,
     phases: Array,
     styles: Array,
     speed: float,
@@ -55,15 +56,15 @@ def smooth_phases(
 ) -> tuple[Array, Array]:
     """The E-step, linearised about `phases`."""
     mean, slope = (blend(styles, part) for part in model.at(phases))
-    weighted = slope * model.weigh(values - mean, seen)[0]
-    pull, information = (weighted * (values - mean)).sum(1), (weighted * slope).sum(1)
+    weighted = slope * model.weigh(codes - mean)[0]
+    pull, information = np.nansum(weighted * (codes - mean), 1), (weighted * slope).sum(1)
     return model.dynamics.smooth(phases, pull, information, speed, restarts)
 
 
-def _coarse_path(model: Observation, values: Array, seen: Array) -> tuple[Array, Array, frozenset[int]]:
+def _coarse_path(model: Observation, codes: Array) -> tuple[Array, Array, frozenset[int]]:
     """Each frame's phase among SEARCH_PHASES and its style there, and the frames at which the motion leaps."""
-    costs, styles = map(np.array, zip(*map(model.search, values, seen), strict=True))
-    frames = np.arange(len(values))
+    costs, styles = map(np.array, zip(*map(model.search, codes), strict=True))
+    frames = np.arange(len(codes))
     speed = float(np.median(model.speed_of(styles[frames, costs.argmin(1)])))
     cells, restarts = model.dynamics.best_path(costs, speed, _RESTART_COST)
     return SEARCH_PHASES[cells], styles[frames, cells], restarts

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -33,23 +34,36 @@ class Coding:
     scale: Array
     origin: Array  # where each channel is taken to be until it is seen
 
+    @cached_property
+    def any_travels(self) -> bool:
+        return bool(self.travels.any())
+
+    @cached_property
+    def _divisor(self) -> Array:
+        return np.where(self.turn, self.turn, np.inf)
+
+    def _whole_turns(self, values: Array) -> Array:
+        return self.turn * np.rint(values / self._divisor)
+
     def encode(self, values: Array, previous: Array) -> Array:
-        centred = wrap(np.where(self.travels, values - previous, values) - self.centre, self.turn)
-        return cut(centred / self.scale, _LARGEST_CODE)
+        centred = (np.where(self.travels, values - previous, values) if self.any_travels else values) - self.centre
+        return cut((centred - self._whole_turns(centred)) / self.scale, _LARGEST_CODE)
 
     def encode_sequence(self, y: Array) -> Array:
         return self.encode(y, _frames_before(y))
 
     def decode(self, codes: Array, anchor: Array) -> Array:
         """The frames that follow `anchor`, with each angle on the same branch."""
-        start = np.where(self.travels, anchor, anchor - self.centre - wrap(anchor - self.centre, self.turn))
-        return start + self._summed(self.centre + self.scale * codes)
+        start = self._whole_turns(anchor - self.centre)
+        if not self.any_travels:
+            return (start + self.centre) + self.scale * codes
+        return np.where(self.travels, anchor, start) + self._summed(self.centre + self.scale * codes)
 
     def decode_std(self, std: Array) -> Array:
         return self._summed(self.scale * std)
 
     def _summed(self, values: Array) -> Array:
-        return np.where(self.travels, values.cumsum(-2), values) if self.travels.any() else values
+        return np.where(self.travels, values.cumsum(-2), values) if self.any_travels else values
 
     def decode_gaps(self, codes: Array, std: Array | None, y: Array) -> tuple[Array, Array | None]:
         """Estimated codes as values that join the observed ones of `y`."""

@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 
 from gpdm_torch.data.recording import Array
 from gpdm_torch.models.stylistic.dynamics import Dynamics
-from gpdm_torch.models.stylistic.observation import CELLS, read, split_missing
+from gpdm_torch.models.stylistic.frames import CELLS
+from gpdm_torch.models.stylistic.observation import read, split_missing
 from gpdm_torch.models.stylistic.segments import Piece
 
 GRID = np.linspace(0, 1, CELLS + 1)

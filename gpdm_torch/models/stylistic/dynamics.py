@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpdm_torch.data.recording import Array
+from gpdm_torch.models.stylistic import kalman
 
 TRANSITION = np.array([[1.0, 1.0], [0.0, 1.0]])
 _SLIP = 0.15  # the standard deviation, over a cycle, of a coarse path about a steady one
@@ -32,6 +33,10 @@ class Dynamics:
         """Of a state that one frame has suggested."""
         return np.diag([0.03, 0.2 * self.speed]) ** 2
 
+    @property
+    def speeds(self) -> tuple[float, float]:
+        return self.slowest, self.fastest
+
     def confine(self, phases: Array) -> Array:
         """Phases on the circle, or on the segment, between 0 and 1."""
         return phases % 1.0 if self.rhythmic else np.minimum(np.maximum(phases, 0.0), 1.0)
@@ -39,30 +44,6 @@ class Dynamics:
     def difference(self, gaps: Array) -> Array:
         """Differences of phases, the short way round."""
         return gaps - np.rint(gaps) if self.rhythmic else gaps
-
-    def advance(self, state: Array, covariance: Array) -> tuple[Array, Array]:
-        """Eq. A.1 and A.2, over any leading dimensions."""
-        return state @ TRANSITION.T, TRANSITION @ covariance @ TRANSITION.T + self.noise
-
-    def correct(self, state: Array, covariance: Array, pull: Array, information: Array) -> tuple[Array, Array]:
-        """Eq. A.4–A.6. A frame depends on the phase alone, so it enters as Hᵀ R⁻¹ e and Hᵀ R⁻¹ H, two scalars."""
-        column = covariance[..., 0]
-        shrink = 1 / (1 + information * column[..., 0])
-        gain = column * shrink[..., None]
-        state = state + gain * pull[..., None]
-        state[..., 1] = np.minimum(np.maximum(state[..., 1], self.slowest), self.fastest)
-        # Only the speed's variance needs a subtraction, so rounding cannot make a lost phase's negative.
-        corrected = np.empty_like(covariance)
-        corrected[..., 0, :] = corrected[..., 0] = gain
-        corrected[..., 1, 1] = covariance[..., 1, 1] - information * gain[..., 1] * column[..., 1]
-        return state, corrected
-
-    def ahead(self, state: Array, covariance: Array, frames: int) -> tuple[Array, Array]:
-        """The mean and variance of the phase in each of the next frames."""
-        h = np.arange(1.0, frames + 1)
-        carried = covariance[0, 0] + h * (2 * covariance[0, 1] + h * covariance[1, 1])
-        added = h * (self.noise[0, 0] + self.noise[1, 1] * (h - 1) * (2 * h - 1) / 6)
-        return state[0] + h * state[1], carried + added
 
     def smooth(
         self, phases: Array, pull: Array, information: Array, speed: float, restarts: frozenset[int] = frozenset()
@@ -74,15 +55,15 @@ class Dynamics:
         frames = len(phases)
         states, covariances = np.empty((2, frames, 2)), np.empty((2, frames, 2, 2))  # before and after each frame
         vague = self.start_covariance + np.diag([1.0, 0.0])
-        state, covariance = np.array([phases[0], speed]), vague
+        state, covariance = np.array([phases[0], speed]), vague.copy()
         for t in range(frames):
             if t in restarts:
                 covariance = covariance + vague
             states[0, t], covariances[0, t] = state, covariance
             offset = self.difference(phases[t] - state[0])
-            state, covariance = self.correct(state, covariance, pull[t] + information[t] * offset, information[t])
+            kalman.correct(state, covariance, pull[t] + information[t] * offset, information[t], self.speeds)
             states[1, t], covariances[1, t] = state, covariance
-            state, covariance = self.advance(state, covariance)
+            kalman.advance(state, covariance, self.noise)
         gains = covariances[1, :-1] @ TRANSITION.T @ np.linalg.inv(covariances[0, 1:])
         for t in reversed(range(frames - 1)):
             states[1, t] += gains[t] @ (states[1, t + 1] - states[0, t + 1])

@@ -12,6 +12,7 @@ from gpdm_torch.data.recording import Array
 from gpdm_torch.data.sequences import as_array
 from gpdm_torch.errors import GpdmError, one_of, positive_number, unknown, warn, whole_number
 from gpdm_torch.models.stylistic.dynamics import Dynamics
+from gpdm_torch.models.stylistic.frames import CELLS
 from gpdm_torch.models.stylistic.learning import learn
 from gpdm_torch.models.stylistic.observation import Observation
 from gpdm_torch.models.stylistic.segments import Piece, discrete_piece, rhythmic_pieces
@@ -28,6 +29,7 @@ _OBSERVATION = (
     "persistence",
     "frame_weight",
 )
+_USUAL_STYLES = 4  # the default, which is no reason for a warning even on one recording
 _NOISE = {"rhythmic": (0.04, 0.05), "discrete": (0.2, 0.1)}  # of phase and speed, where the settings leave them open
 
 
@@ -64,10 +66,22 @@ class PhaseStyleModel(Streaming):
 
     @property
     def observation(self) -> Observation:
-        return Observation(self.dynamics, **self._arrays(*_OBSERVATION))
+        model = Observation(self.dynamics, **self._arrays(*_OBSERVATION))
+        # Compiled code does not check its indices, and a checkpoint may hold arrays of any shape.
+        size, width = self.styles, int(np.sum(self.seen))
+        expected = [(CELLS + 1, size, width), *[(size,)] * 3, *[(width,)] * 3, (), (len(self.lengths), size)]
+        found = [self.get_buffer(name).shape for name in (*_OBSERVATION, "sequence_styles")]
+        if found != expected or any(array.shape != (width,) for array in vars(self.coding).values()):
+            raise GpdmError("The model's arrays do not fit together, so its checkpoint is damaged. Fit it again.")
+        return model
 
     def initialise(self) -> None:
         pieces = self._pieces(self._learn_codes(repeats=self.motion == "rhythmic"))
+        if self.styles > max(len(pieces), _USUAL_STYLES):
+            warn(
+                f"styles={self.styles} acts as {len(pieces)}: the training data has only that many steady motions. "
+                "Add sequences, or lower styles."
+            )
         speeds = np.array([piece.speed for piece in pieces])
         self._keep({"speeds": [np.exp(np.log(speeds).mean()), speeds.min() / 2.5, min(speeds.max() * 2.5, 0.5)]})
         model, styles = learn(pieces, self.dynamics, self.styles, self.rounds)

@@ -27,7 +27,9 @@ def learn(pieces: Sequence[Piece], dynamics: Dynamics, styles: int, rounds: int)
     model, weights = _factor(pieces, [smoother.curve(p.phases, p.codes, pooled) for p in pieces], dynamics, styles)
     for _ in track(range(rounds), "Aligning"):
         for piece, style in zip(pieces, weights, strict=True):
-            states, _ = smooth_phases(model, *split_missing(piece.codes), piece.phases, style, piece.speed)
+            states, _ = smooth_phases(
+                model, piece.codes, piece.phases, np.tile(style, (len(piece.codes), 1)), piece.speed
+            )
             piece.phases = states[:, 0]
         # Where a piece has gaps, its curve follows what the model expects of its style.
         curves = [smoother.curve(p.phases, p.codes, w @ model.bases) for p, w in zip(pieces, weights, strict=True)]

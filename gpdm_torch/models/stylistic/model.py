@@ -32,7 +32,11 @@ class Stylistic(PhaseStyleModel):
         self.carry_in_forecast = true_or_false("carry_in_forecast", carry_in_forecast)
 
     def _tracker(self) -> OnlineEM:
-        return OnlineEM(self._with_offsets(self.carry), self.forgetting, self.carry)
+        model = self._with_offsets(self.carry)
+        rehearsal = OnlineEM(model, self.forgetting, self.carry)  # compiles now, so that no frame has to wait for that
+        rehearsal.update(np.zeros_like(model.noise))
+        rehearsal.predict(1)
+        return OnlineEM(model, self.forgetting, self.carry)
 
     def _estimate(self, codes: Array, frames: int) -> tuple[Array, Array]:
         carry = self.carry_in_forecast if frames else self.carry
@@ -44,7 +48,7 @@ class Stylistic(PhaseStyleModel):
         if frames:
             # The last frame's residual alone fades within a few frames, and only closes the seam.
             recent = slice(path.last_restart if carry else -1, None)
-            past = (codes[recent], path.states[recent, 0]) if carry or self.carry else None
+            past = (codes[recent].copy(), path.states[recent, 0].copy()) if carry or self.carry else None
             present = Present(path.states[-1], path.covariances[-1], path.styles[-1], path.style_precisions[-1])
             ahead = present.predict(model, frames, past)
             mean, variance = np.vstack([mean, ahead[0]]), np.vstack([variance, ahead[1]])

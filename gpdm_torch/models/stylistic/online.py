@@ -1,14 +1,21 @@
 """Online EM with forgetting (section 3.2), run for a few rival accounts of the recent frames."""
 
+import math
+
 import numpy as np
 
 from gpdm_torch.data.recording import Array
-from gpdm_torch.models.stylistic.observation import SEARCH_CELLS, SEARCH_PHASES, Observation, blend, split_missing
+from gpdm_torch.models.stylistic import kalman
+from gpdm_torch.models.stylistic.compiler import compiled
+from gpdm_torch.models.stylistic.frames import Bases, at, blend, confined, weigh
+from gpdm_torch.models.stylistic.observation import SEARCH_CELLS, SEARCH_PHASES, Observation
 from gpdm_torch.models.stylistic.prediction import Present
+from gpdm_torch.models.stylistic.style import Priors, evidence
 
 _RIVALS = 8
 _RESTART_COST = 8.0  # in nats
 _MEMORY = 256  # frames, the most of a cycle whose residuals are carried on
+_RESTARTS = 18  # new rivals in a cycle
 
 
 class OnlineEM:
@@ -26,11 +33,13 @@ class OnlineEM:
         self.evidence = np.zeros((_RIVALS, size + 2, width + size + 2))
         self.styles, self.offsets, self.style_precisions = model.adapt(self.evidence)
         self.costs = np.zeros(_RIVALS)
-        self.born = np.zeros(_RIVALS, dtype=np.int64)
+        self.born = [0] * _RIVALS
         self.leader, self.frames, self.started = 0, 0, False
-        self.interval = max(1, int(1 / (18 * dynamics.speed)))  # between new rivals
-        self.recent_codes = np.full((_MEMORY, width), np.nan)
-        self.recent_phases = np.zeros((_MEMORY, _RIVALS))
+        self.interval = max(1, int(1 / (_RESTARTS * dynamics.speed)))
+        self.late = dynamics.start_costs(SEARCH_PHASES)
+        # Each frame is written twice, _MEMORY apart, so that the recent ones are always a slice.
+        self.recent_codes = np.full((2 * _MEMORY, width), np.nan)
+        self.recent_phases = np.zeros((_RIVALS, 2 * _MEMORY))
 
     @property
     def state(self) -> Array:
@@ -45,64 +54,105 @@ class OnlineEM:
         return self.styles[self.leader]
 
     def update(self, codes: Array) -> None:
-        values, seen = split_missing(codes)
-        self.states, self.covariances = self.model.dynamics.advance(self.states, self.covariances)
-        if seen.any():
+        model, dynamics = self.model, self.model.dynamics
+        _advance(self.states, self.covariances, dynamics.noise)
+        if _any_seen(codes):
             if not self.started:
-                self._start_all(values, seen)
-            elif self.frames - self.born.max() >= self.interval:
-                self._start_one(values, seen)
-            self._adapt(values, seen)
-        self.states[:, 0] = self.model.dynamics.confine(self.states[:, 0])
-        row = self.frames % _MEMORY
-        self.recent_codes[row], self.recent_phases[row] = codes, self.states[:, 0]
+                self._start_all(codes)
+            elif self.frames - max(self.born) >= self.interval:
+                self._start_one(codes)
+            rivals = self.states, self.covariances, self.styles, self.offsets, self.evidence, self.costs
+            self.leader = _follow(model.table, model.priors, dynamics.speeds, self.forgetting, codes, *rivals)
+            self.styles, self.offsets, self.style_precisions = model.adapt(self.evidence)
+        _record(codes, self.states, dynamics.rhythmic, self.frames % _MEMORY, self.recent_codes, self.recent_phases)
         self.frames += 1
 
     def predict(self, frames: int) -> tuple[Array, Array]:
-        count = min(self.frames - self.born[self.leader], _MEMORY, round(1 / self.state[1]) + 1)
-        rows = np.arange(self.frames - count, self.frames) % _MEMORY
-        past = (self.recent_codes.take(rows, 0), self.recent_phases[rows, self.leader])
         present = Present(self.state, self.covariance, self.style, self.style_precisions[self.leader])
+        count, end = min(self.frames - self.born[self.leader], _MEMORY), self.frames % _MEMORY + _MEMORY
+        past = self.recent_codes[end - count : end], self.recent_phases[self.leader, end - count : end]
         mean, variance = present.predict(self.model, frames, past if self.carry and count else None)
-        return mean, np.sqrt(variance)
+        return mean, np.sqrt(variance, out=variance)
 
-    def _adapt(self, values: Array, seen: Array) -> None:
-        """The E-step (eq. A.3–A.6) and the M-step (eq. A.10–A.12) of every rival."""
-        model = self.model
-        bases, slopes = model.at(self.states[:, 0])
-        errors, slope = values - self.offsets - blend(self.styles, bases), blend(self.styles, slopes)
-        precision, costs = model.weigh(errors, seen)
-        pull, information = (precision * slope * errors).sum(1), (precision * slope**2).sum(1)
-        before = self.states[:, 0]
-        self.states, self.covariances = model.dynamics.correct(self.states, self.covariances, pull, information)
-
-        bases = bases + slopes * (self.states[:, 0] - before)[:, None, None]
-        self.evidence = self.forgetting * self.evidence + model.evidence(bases, values, precision)
-        self.styles, self.offsets, self.style_precisions = model.adapt(self.evidence)
-
-        self.costs += costs
-        self.leader = int(self.costs.argmin())
-        self.costs -= self.costs[self.leader]
-
-    def _start_all(self, values: Array, seen: Array) -> None:
+    def _start_all(self, codes: Array) -> None:
         """One rival in each sector of the phases, since a frame with few channels fits several."""
-        costs, styles = self.model.search(values, seen)
+        costs, styles = self.model.search(codes)
         cells = costs.reshape(_RIVALS, -1).argmin(1) + np.arange(0, SEARCH_CELLS, SEARCH_CELLS // _RIVALS)
-        late = self.model.dynamics.start_costs(SEARCH_PHASES)
         for rival, cell in enumerate(cells):
-            self._start(rival, SEARCH_PHASES[cell], styles[cell], late[cell])
+            self._start(rival, SEARCH_PHASES[cell], styles[cell], self.late[cell])
         self.started = True
 
-    def _start_one(self, values: Array, seen: Array) -> None:
+    def _start_one(self, codes: Array) -> None:
         """A new rival takes the place of the oldest one that is not among the best two."""
-        costs, styles = self.model.search(values, seen)
-        late = self.model.dynamics.start_costs(SEARCH_PHASES)
-        cell, behind = (costs + late).argmin(), self.costs.argsort(kind="stable")[2:]
-        rival = behind[self.born[behind].argmin()]
-        self._start(rival, SEARCH_PHASES[cell], styles[cell], _RESTART_COST)
+        costs, styles = self.model.search(codes)
+        cell, behind = (costs + self.late).argmin(), self.costs.argsort(kind="stable")[2:].tolist()
+        self._start(min(behind, key=self.born.__getitem__), SEARCH_PHASES[cell], styles[cell], _RESTART_COST)
 
     def _start(self, rival: int, phase: float, style: Array, cost: float) -> None:
         self.states[rival] = phase, self.model.speed_of(style)
         self.covariances[rival] = self.model.dynamics.start_covariance
         self.styles[rival], self.offsets[rival], self.evidence[rival] = style, 0.0, 0.0
         self.costs[rival], self.born[rival] = cost, self.frames
+
+
+@compiled
+def _advance(states: Array, covariances: Array, noise: Array) -> None:
+    for rival in range(_RIVALS):
+        kalman.advance(states[rival], covariances[rival], noise)
+
+
+@compiled
+def _any_seen(codes: Array) -> bool:
+    return not np.isnan(codes).all()
+
+
+@compiled
+def _follow(
+    table: Bases,
+    priors: Priors,
+    speeds: tuple[float, float],
+    forgetting: float,
+    codes: Array,
+    states: Array,
+    covariances: Array,
+    styles: Array,
+    offsets: Array,
+    kept: Array,
+    costs: Array,
+) -> int:
+    """Every rival's E-step (eq. A.3–A.6), and its evidence for the M-step (eq. A.10–A.12). Returns the leader."""
+    bases, slopes = at(table, states[:, 0].copy())
+    errors, slope, values = blend(styles, bases), blend(styles, slopes), np.empty(offsets.shape)
+    for rival in range(_RIVALS):
+        for d in range(len(codes)):
+            values[rival, d], errors[rival, d] = codes[d], codes[d] - offsets[rival, d] - errors[rival, d]
+    precision, surprise = weigh(errors, priors.noise, priors.frame_weight)
+    for rival in range(_RIVALS):
+        before, pull, information = states[rival, 0], 0.0, 0.0
+        for d in range(len(codes)):
+            weighted = precision[rival, d] * slope[rival, d]
+            pull += 0.0 if math.isnan(codes[d]) else weighted * errors[rival, d]
+            information += weighted * slope[rival, d]
+        kalman.correct(states[rival], covariances[rival], pull, information, speeds)
+        _mix(bases[rival].ravel(), 1.0, slopes[rival].ravel(), states[rival, 0] - before)
+    _mix(kept.ravel(), forgetting, evidence(bases, values, precision).ravel(), 1.0)
+    _mix(costs, 1.0, surprise, 1.0)
+    leader = costs.argmin()
+    _mix(costs, 1.0, np.ones(_RIVALS), -costs[leader])
+    return int(leader)
+
+
+@compiled
+def _mix(own: Array, own_share: float, other: Array, other_share: float) -> None:
+    for i in range(len(own)):
+        own[i] = own_share * own[i] + other_share * other[i]
+
+
+@compiled
+def _record(codes: Array, states: Array, rhythmic: bool, row: int, recent_codes: Array, recent_phases: Array) -> None:
+    """Confine the phases, and remember them with the frame."""
+    for rival in range(_RIVALS):
+        states[rival, 0] = confined(states[rival, 0], rhythmic)
+        recent_phases[rival, row] = recent_phases[rival, row + _MEMORY] = states[rival, 0]
+    for d in range(len(codes)):
+        recent_codes[row, d] = recent_codes[row + _MEMORY, d] = codes[d]

@@ -5,8 +5,9 @@ import numpy as np
 from gpdm_torch.data.recording import Array
 from gpdm_torch.errors import positive_number, whole_number
 from gpdm_torch.models.stylistic.dynamics import TRANSITION
+from gpdm_torch.models.stylistic.frames import CELLS, blend
 from gpdm_torch.models.stylistic.generative import PhaseStyleModel, numpy_generator
-from gpdm_torch.models.stylistic.observation import CELLS, Observation, blend, split_missing
+from gpdm_torch.models.stylistic.observation import Observation
 
 _FRESH_SHARE, _FRESH_COST = 0.05, 3.0  # of the particles, drawn anew in each frame, and their handicap in nats
 _PREDICTING = 250  # particles at most, which a prediction averages
@@ -20,6 +21,7 @@ class Particles:
         self.state_std = np.sqrt(np.diag(model.dynamics.noise))
         self.style_std = style_noise * np.sqrt(model.dynamics.speed) * model.style_std
         self.states, self.styles = self._from_the_prior(count)
+        model.weigh(self._frames(self.states[:1, 0], self.styles[:1]))  # compiles now, and not in the first frame
 
     @property
     def state(self) -> Array:
@@ -41,11 +43,10 @@ class Particles:
         states[:, 0] = dynamics.confine(states[:, 0])
         states[:, 1] = np.clip(states[:, 1], dynamics.slowest, dynamics.fastest)
         styles = self.styles + self.style_std * self.random.standard_normal(self.styles.shape)
-        values, seen = split_missing(codes)
-        if seen.any():
+        if not np.isnan(codes).all():
             fresh = self._from_the_prior(int(_FRESH_SHARE * count))
             states, styles = np.vstack([states, fresh[0]]), np.vstack([styles, fresh[1]])
-            _, costs = self.model.weigh(values - self._frames(states[:, 0], styles), seen)
+            _, costs = self.model.weigh(codes - self._frames(states[:, 0], styles))
             costs[count:] += _FRESH_COST
             weights = np.exp(costs.min() - costs).cumsum()
             chosen = weights.searchsorted((self.random.random() + np.arange(count)) / count * weights[-1])
@@ -61,7 +62,7 @@ class Particles:
 
     def _frames(self, phases: Array, styles: Array) -> Array:
         cells = np.rint(self.model.dynamics.confine(phases) * CELLS).astype(np.intp)
-        return blend(styles, self.model.bases[cells])
+        return blend(np.ascontiguousarray(styles), self.model.bases[cells])
 
     def _deviations(self) -> Array:
         """From the first particle's state, the short way round."""

@@ -107,6 +107,10 @@ class RbfPca(Rls):
         if self.components * np.log(self.grid) > np.log(_MOST_FEATURES + 0.5):
             raise GpdmError(f"grid ** components must be at most {_MOST_FEATURES} basis functions. Lower one of them.")
 
+    def idle_settings(self) -> dict[str, str]:
+        most = min(self.values.shape)
+        return {"components": f"the training data has only {most} of them"} if self.components > most else {}
+
     def _learn_features(self, poses: Array) -> None:
         axes = np.linalg.svd(poses - poses.mean(0), full_matrices=False)[2][: self.components].T
         scores = poses @ axes

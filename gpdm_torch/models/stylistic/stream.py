@@ -40,6 +40,7 @@ class Stream:
         self._last_seen = self._previous.copy()
         self._anchor = coding.origin.copy()  # gives an angle its branch, and a travelling channel its place
         self._anchor_std = np.zeros(seen.sum())
+        self._largest_leap = np.where(coding.travels, np.inf, 1.25 * coding.turn)
 
     def update(self, frame: Any) -> None:
         """Take the next frame, with NaN for any or all of its channels. A refused frame changes nothing."""
@@ -65,16 +66,20 @@ class Stream:
 
     def _move_anchor(self, values: Array) -> None:
         coding, missing = self._coding, np.isnan(values)
-        lost = missing & coding.travels
-        if lost.any():
-            mean, std = self._tracker.predict(1)
-            self._anchor = np.where(lost, coding.decode(mean, self._anchor)[0], self._anchor)
-            self._anchor_std = self._anchor_std + (0.0 if std is None else coding.decode_std(std)[0])
-        self._anchor_std = self._anchor_std * lost
+        if coding.any_travels:
+            self._reckon(missing & coding.travels)
         # A leap of more than a wrap moves an angle to another branch only once the next value bears it out.
-        wild = ~coding.travels & (np.abs(values - self._last_seen) > 1.25 * coding.turn)
+        wild = np.abs(values - self._last_seen) > self._largest_leap
         self._anchor = np.where(missing | wild, self._anchor, values)
         self._last_seen = np.where(missing, self._last_seen, values)
+
+    def _reckon(self, lost: NDArray[np.bool_]) -> None:
+        """A travelling channel that is out of sight goes on by its predicted step."""
+        if lost.any():
+            mean, std = self._tracker.predict(1)
+            self._anchor = np.where(lost, self._coding.decode(mean, self._anchor)[0], self._anchor)
+            self._anchor_std = self._anchor_std + (0.0 if std is None else self._coding.decode_std(std)[0])
+        self._anchor_std = self._anchor_std * lost
 
     def _widen(self, part: Array) -> Array:
         wide = part

@@ -5,11 +5,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from gpdm_torch.models.stylistic import kalman
 from gpdm_torch.models.stylistic.curves import GRID, Smoother, _costs, _features
 from gpdm_torch.models.stylistic.dynamics import TRANSITION, Dynamics
 from gpdm_torch.models.stylistic.prediction import carry_across
 from gpdm_torch.models.stylistic.regressors import RecursiveLeastSquares
 from gpdm_torch.models.stylistic.segments import Piece, find_period
+from gpdm_torch.models.stylistic.style import evidence
 
 LINE = Dynamics(False, 0.02, -1.0, 1.0, 0.05, 0.1)
 
@@ -17,18 +19,19 @@ LINE = Dynamics(False, 0.02, -1.0, 1.0, 0.05, 0.1)
 def test_the_correction_is_the_dense_kalman_update():
     random = np.random.default_rng(0)
     slope, errors, noise = random.normal(size=5), random.normal(size=5), random.uniform(1, 2, 5)
-    state, covariance = LINE.advance(np.array([0.3, 0.02]), LINE.start_covariance)
+    state, covariance = np.array([0.3, 0.02]), np.array([[2e-3, 1e-5], [1e-5, 1e-6]])
     jacobian = np.column_stack([slope, np.zeros(5)])
     gain = covariance @ jacobian.T @ np.linalg.inv(jacobian @ covariance @ jacobian.T + np.diag(noise))
-    result = LINE.correct(state, covariance, slope @ (errors / noise), slope @ (slope / noise))
+    result = state.copy(), covariance.copy()
+    kalman.correct(*result, slope @ (errors / noise), slope @ (slope / noise), LINE.speeds)
     np.testing.assert_allclose(result[0], state + gain @ errors)
     np.testing.assert_allclose(result[1], (np.eye(2) - gain @ jacobian) @ covariance)
 
 
 def test_the_covariance_survives_a_day_of_empty_frames():
     frames = 5e6
-    lost = LINE.noise[1, 1] * np.array([[frames**3 / 3, frames**2 / 2], [frames**2 / 2, frames]])
-    _, covariance = LINE.correct(np.zeros(2), lost, np.array(0.0), np.array(1e6))
+    covariance = LINE.noise[1, 1] * np.array([[frames**3 / 3, frames**2 / 2], [frames**2 / 2, frames]])
+    kalman.correct(np.zeros(2), covariance, 0.0, 1e6, LINE.speeds)
     assert covariance[0, 0] == pytest.approx(1e-6) and np.linalg.eigvalsh(covariance)[0] > 0
 
 
@@ -48,8 +51,8 @@ def test_the_smoother_is_the_dense_posterior():
 
 def test_the_look_ahead_repeats_the_transition():
     state, covariance = np.array([0.1, 0.02]), np.array([[2e-3, 1e-5], [1e-5, 1e-6]])
-    for phase, variance in zip(*LINE.ahead(state, covariance, 9), strict=True):
-        state, covariance = LINE.advance(state, covariance)
+    for phase, variance in zip(*kalman.ahead(state, covariance, LINE.noise, 9), strict=True):
+        kalman.advance(state, covariance, LINE.noise)
         assert (phase, variance) == pytest.approx((state[0], covariance[0, 0]))
 
 
@@ -61,7 +64,7 @@ def test_the_m_step_is_the_joint_posterior_of_style_and_offsets(model):
     prior = 1 / np.r_[observation.style_std**2, observation.offset_variance]
     covariance = np.linalg.inv(design.T * precision.ravel() @ design + np.diag(prior))
     mean = covariance @ (design.T @ (precision * values).ravel() + prior * np.r_[observation.style_mean, np.zeros(50)])
-    styles, offsets, precisions = observation.adapt(observation.evidence(bases, values, precision).sum(0)[None])
+    styles, offsets, precisions = observation.adapt(evidence(bases, values, precision).sum(0)[None])
     np.testing.assert_allclose(np.r_[styles[0], offsets[0]], mean, atol=1e-9)
     np.testing.assert_allclose(np.linalg.inv(precisions[0]), covariance[:4, :4], atol=1e-12)
 

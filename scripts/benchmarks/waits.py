@@ -1,0 +1,54 @@
+"""How often a fit would wait for a GPU, counted on the CPU as the calls that bring a tensor's values to Python."""
+
+from collections.abc import Callable
+from typing import Any
+from unittest.mock import patch
+
+import numpy as np
+from measure import BASELINE, before_and_now
+from torch.overrides import TorchFunctionMode
+
+import gpdm_torch as gt
+from gpdm_torch.data import walker
+from gpdm_torch.evaluation.tables import markdown
+from gpdm_torch.models.gpdm.gpdm import GPDM
+
+WAITING = {"__bool__", "__float__", "__index__", "__int__", "cpu", "equal", "item", "nonzero", "tolist", "unique"}
+FITS: dict[str, dict[str, Any]] = {
+    "map_plus": {"steps": 4},
+    "tmap_plus": {"steps": 1, "em.warm_up": 1, "em.rounds": 1},
+}
+
+
+class Waits(TorchFunctionMode):
+    """Tensors deny that they are on the CPU, so the code takes the path that it would on a GPU."""
+
+    count = 0
+
+    def __torch_function__(self, func: Any, types: Any, args: Any = (), kwargs: Any = None) -> Any:
+        if func.__name__ == "__get__" and getattr(func.__self__, "__name__", "") == "is_cpu":
+            return False
+        self.count += func.__name__ in WAITING
+        return func(*args, **kwargs or {})
+
+
+def waits_per_evaluation() -> Callable[[], dict[str, float]]:
+    values = walker.poses(frames=40)[0].values
+    values[10:25, -7:] = np.nan
+
+    def count(algo: str) -> float:
+        with patch.object(GPDM, "objective", autospec=True, side_effect=GPDM.objective) as objective, Waits() as waits:
+            gt.fit(values, algo, **FITS[algo])
+        return float(waits.count / objective.call_count)
+
+    return lambda: {algo: count(algo) for algo in FITS}
+
+
+def main() -> None:
+    before, now = (side.result for side in before_and_now(waits_per_evaluation))
+    rows = [[algo, f"{before[algo]:.2f}", f"{now[algo]:.2f}", f"{before[algo] / now[algo]:.1f}"] for algo in FITS]
+    print(markdown([["waits per evaluation, with gaps", f"at {BASELINE}", "now", "times fewer"], *rows]))
+
+
+if __name__ == "__main__":
+    main()
