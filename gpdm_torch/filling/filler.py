@@ -107,7 +107,6 @@ class Filler:
             warn(
                 f"These have too few sound frames to be judged, so they stay as they are: {listed(screening.unjudged)}."
             )
-        return screening
 
     def _fit(self, screenings: list[Screening], progress: bool) -> list[Filled]:
         shared = shared_channels([screening.given for screening in screenings])

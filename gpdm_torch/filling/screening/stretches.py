@@ -123,7 +123,7 @@ class Trial:
         """Each exact repeat says as much as repeats are rare in the other frames, as they are not at a coarse rest."""
         inside = self.held[b] - self.held[a]
         rate = (self.held[-1] - inside + 1) / (len(self.seen) - (b - a) + 2)
-        return np.where(2 * inside > b - a, inside * (-np.log(rate) - 1), 0).clip(0, tuning.POSE)
+        return np.where(2 * inside > b - a, inside * (-np.log(rate) - 1), 0).clip(0, tuning.HELD)
 
     def _named(self, a: Frames, b: Frames) -> Stretch:
         """The kind only describes what was found."""

@@ -1,0 +1,189 @@
+"""What the screening finds, and what it leaves alone."""
+
+from itertools import combinations
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
+
+import gpdm_torch as gt
+from gpdm_torch.data.walker import walk
+from gpdm_torch.evaluation import faults
+from gpdm_torch.filling.screening import screen, tuning
+from gpdm_torch.filling.screening.robust import displaced
+from gpdm_torch.filling.screening.stretches import _best_apart
+from tests.filling.bodies import NAMES, mouse, named, walker
+
+PARTS = ["nose", "earL", "earR", "back", "hip", "tail"]
+
+
+def found(positions, names=NAMES, **facts):
+    return sorted((f.kind, f.names, f.first, f.last) for f in screen(named(positions, names, **facts)).faults)
+
+
+def trusted(positions, names=NAMES):
+    return screen(named(positions, names)).trusted().values.reshape(positions.shape)
+
+
+def channels(values):
+    return gt.Recording(values, [f"c{i}" for i in range(values.shape[1])])
+
+
+def test_the_evidence_is_a_ratio_of_student_densities():
+    random = np.random.default_rng(0)
+    errors, variance, weights = random.normal(0, 0.05, (20, 4)), random.uniform(1e-4, 1e-2, (20, 4)), random.random(4)
+
+    def likelihood(size):
+        return (stats.t.pdf(errors, tuning.TAILS, scale=np.sqrt(variance + size**2)) ** weights).prod(1)
+
+    expected = np.log(np.mean([likelihood(size) for size in tuning.SIZES], 0) / likelihood(0))
+    assert_allclose(displaced(errors, variance, weights), expected, atol=1e-4)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_chosen_stretches_are_the_best_of_all_sets(seed):
+    random = np.random.default_rng(seed)
+    starts, gains = random.integers(0, 20, 9), random.random(9)
+    stops = starts + random.integers(1, 6, 9)
+
+    def gain(chosen):
+        apart = all(stops[i] < starts[j] or stops[j] < starts[i] for i, j in combinations(chosen, 2))
+        return gains[list(chosen)].sum() * apart
+
+    best = max(gain(chosen) for count in range(10) for chosen in combinations(range(9), count))
+    assert_allclose(gain(_best_apart(starts, stops, gains)), best)
+
+
+@pytest.mark.parametrize("style", ["walk", "jog"])
+@pytest.mark.parametrize("noise", [0.0, 0.3, 3.0])
+def test_sound_motion_with_gaps_has_no_faults(style, noise):
+    truth, random = walker(style=style, noise=noise), np.random.default_rng(1)
+    assert found(faults.plain(truth, faults.draw_gaps(truth, 30, random), random)) == []
+
+
+def test_each_kind_is_named_with_its_frames():
+    positions = walker()
+    positions[50, 2] += [40, 0, 30]
+    positions[100:115, 19] += [0, 90, 0]
+    positions[200:230, 10] = positions[199, 10]
+    positions[250:270, [6, 7]] = positions[250:270, [7, 6]]
+    assert found(positions) == [
+        ("frozen", ("rtibia",), 200, 229),
+        ("jump", ("head",), 100, 114),
+        ("spike", ("ltibia",), 50, 50),
+        ("swap", ("lhumerus", "lradius"), 250, 269),
+    ]
+
+
+@pytest.mark.parametrize(("scale", "shift"), [(1e-3, 0.0), (1e3, 1e7)])
+def test_units_and_origin_do_not_matter(scale, shift):
+    positions = faults.jumps(mouse(), np.random.default_rng(0))
+    assert found(scale * positions + shift, PARTS) == found(positions, PARTS) != []
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_jumps_of_keypoints_are_found_exactly(seed):
+    truth = mouse(seed=seed)
+    damaged = faults.jumps(truth, np.random.default_rng(seed))
+    assert (np.isnan(trusted(damaged, PARTS)) != (damaged != truth)).mean() < 0.002
+
+
+@pytest.mark.parametrize("last", [159, 299])
+@pytest.mark.parametrize("gap", [0, 12])
+@pytest.mark.parametrize("pairs", [[(2, 10)], [(1, 9), (2, 10), (3, 11), (4, 12)]], ids=["markers", "legs"])
+def test_swaps_are_undone(pairs, gap, last):
+    truth, points = walker(), np.array(pairs)
+    truth[120 - gap : 120, points] = np.nan
+    damaged = truth.copy()
+    damaged[120 : last + 1, points] = truth[120 : last + 1, points[:, ::-1]]
+    assert_array_equal(trusted(damaged), truth)
+
+
+def test_a_marker_that_takes_a_hidden_ones_label_gets_its_own_back():
+    truth = walker()
+    truth[100:130, 3] = np.nan
+    damaged = truth.copy()
+    damaged[100:130, [3, 4]] = truth[100:130, [4, 3]]
+    assert_array_equal(trusted(damaged), truth)
+
+
+@pytest.mark.parametrize("first", [60, 300])
+@pytest.mark.parametrize("gap", [0, 8])
+def test_animals_keep_the_names_that_they_began_with(first, gap):
+    truth = np.concatenate([mouse(seed=0), mouse(seed=1)], 1)
+    truth[first - gap : first] = np.nan
+    damaged, names = truth.copy(), [f"{animal}:{part}" for animal in "ab" for part in PARTS]
+    damaged[first:] = np.roll(truth[first:], 6, 1)
+    assert_array_equal(trusted(damaged, names), truth)
+    assert found(truth, names) == []
+
+
+def test_real_events_stay():
+    time = np.arange(300)[:, None, None]
+    bouncing = walker() + np.abs(np.sin(time / 15)) * [0, 400, 0]
+    resting = np.round(walker(noise=0.1)[np.clip(time[:, 0, 0], 100, None)] + 0.1 * (time % 2))
+    cut = walker() + (time > 150) * 500.0
+    darting = mouse()
+    darting[200:212, 0] += 30 * np.sin(np.linspace(0, np.pi, 12))[:, None] ** 2
+    assert [found(bouncing), found(resting), found(cut), found(darting, PARTS)] == [[]] * 4
+
+
+def test_a_low_likelihood_is_evidence_and_a_high_one_is_none():
+    positions, likelihood = mouse(), np.full((400, 6), 0.99)
+    positions[100:130, 0] += 8 * np.sin(np.linspace(0, np.pi, 30))[:, None]
+    positions[300, 4] += 60
+    assert found(positions, PARTS, likelihood=likelihood) == [("spike", ("hip",), 300, 300)]
+    likelihood[100:130, 0] = 0.05
+    assert found(positions, PARTS, likelihood=likelihood)[1:] == [("unlikely", ("nose",), 100, 129)]
+
+
+def test_a_persons_labels_are_never_suspect():
+    positions, labelled = mouse(), np.zeros((400, 6), bool)
+    positions[300, 4] += 60
+    positions[100:110, [0, 5]] = positions[100:110, [5, 0]]
+    labelled[[300, 105]] = True
+    recording = named(positions, PARTS, labelled=labelled)
+    assert_array_equal(screen(recording).trusted().values[[300, 105]], recording.values[[300, 105]])
+
+
+def test_plain_channels():
+    time = np.arange(400)[:, None]
+    values = np.sin(time / [9, 14, 23, 31, 17]) * [1, 100, 0.01, 5, 1] + 0.01 * np.random.default_rng(0).normal(size=(400, 5)) * [1, 100, 0.01, 5, 1]
+    values[:, 3], values[:, 4] = (700 * np.sin(time[:, 0] / 20)).clip(0), time[:, 0] % 50 < 3  # a force plate, a switch
+    assert screen(channels(values)).faults == []
+    values[80, 0] += 1
+    values[200:212, 1] -= 150
+    values[300:330, 2] = values[299, 2]
+    stretches = [(fault.kind, fault.first, fault.last) for fault in screen(channels(values)).faults]
+    assert stretches == [("spike", 80, 80), ("jump", 200, 211), ("frozen", 300, 329)]
+
+
+def test_an_angle_that_wraps_is_sound():
+    motion = walk(frames=200)
+    motion.values[:, 10] = (motion.values[:, 10] + 4 * np.arange(200) + 180) % 360 - 180
+    motion.values[120, 50] += 60
+    assert [(fault.channels, fault.first) for fault in screen(motion).faults] == [((50,), 120)]
+
+
+@pytest.mark.parametrize("run", [1, 10])
+def test_a_recording_that_is_mostly_faults_is_refused(run):
+    random, positions = np.random.default_rng(0), mouse()
+    shifts = random.normal(0, 80, (400 // run, 6, 2)) * (random.random((400 // run, 6, 1)) < 0.6)
+    for point in range(6):
+        positions[:, point] += np.roll(shifts[:, point].repeat(run, 0), point, 0)
+    screening = screen(named(positions, PARTS))
+    assert screening.refusal and not screening.faults and not screening.suspect.any()
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_any_small_input_is_screened_consistently(seed):
+    random = np.random.default_rng(seed)
+    positions = faults.jumps(mouse(60), random)[: random.choice([1, 2, 5, 17, 60]), : random.integers(1, 7)]
+    positions = np.round(positions / random.choice([1e-6, 20, 1e6]))
+    positions[random.random(positions.shape[:2]) < random.choice([0, 0.3, 0.9])] = np.nan
+    positions[random.random(positions.shape) < 0.02] = np.nan
+    for recording in named(positions, PARTS[: positions.shape[1]]), channels(positions.reshape(len(positions), -1)):
+        screening = screen(recording)
+        assert not (screening.suspect & np.isnan(screening.relabelled(recording.values))).any()
+        assert_array_equal(screening.relabelled(screening.relabelled(recording.values), back=True), recording.values)
