@@ -138,7 +138,7 @@ def _command(name: str, summary: str, **fixed: Any) -> Callable[..., None]:
     """`_run` as a command without the `fixed` options."""
 
     def command(*arguments: Any, **given: Any) -> None:
-        _run(*arguments, **given, **fixed)
+        _run(*arguments, **(given | fixed))
 
     parameters = [own for own in inspect.signature(_run).parameters.values() if own.name not in fixed]
     command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]

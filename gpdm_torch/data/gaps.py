@@ -1,7 +1,6 @@
 """Where a recording's gaps are, marker by marker."""
 
 import re
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
@@ -44,7 +43,7 @@ def runs(mask: ArrayLike) -> NDArray[np.intp]:
 def absent(recording: Recording) -> Mask:
     """Frames × channels: True before a channel's subject enters and after they leave.
 
-    Markers named `subject:marker` belong to that subject, if it has three or more, and the rest to the whole
+    Markers named `subject:marker` belong to that subject, if it has three or more or a pose tracker follows it, and the rest to the whole
     recording. Markers that stand still, such as a floor's landmarks, do not show that anyone is there.
     """
     seen = ~np.isnan(recording.values)
@@ -54,8 +53,8 @@ def absent(recording: Recording) -> Mask:
     for point in recording.points:
         if point[0] in signals and seen[:, point].any():
             subjects.setdefault(recording.name_of(point).rpartition(":")[0], []).append(point)
-    for points in subjects.values():
-        if len(body := moving(recording, points)) >= 3:
+    for owner, points in subjects.items():
+        if len(body := moving(recording, points)) >= (1 if owner and recording.likelihood is not None else 3):
             outside = _outside(seen[:, [i for point in body for i in point]])
             for point in points:
                 if not seen[:, point][outside].any():
@@ -76,5 +75,6 @@ def _outside(seen: Mask) -> Mask:
 
 def _way(point: Array) -> float:
     """How far a marker travels, unswayed by a few stray detections."""
-    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # a coordinate may never be seen
-        return float(np.nanmax(np.diff(np.nanquantile(point, [0.05, 0.95], axis=0), axis=0)))
+    ordered, last = np.sort(point, axis=0), (~np.isnan(point)).sum(axis=0) - 1
+    low, high = np.take_along_axis(ordered, np.round(np.outer([0.05, 0.95], last)).astype(int), axis=0)
+    return float(np.fmax.reduce(high - low))

@@ -1,14 +1,14 @@
 """A model's estimate of a recording's missing values, in the recording's own channels and conventions."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from gpdm_torch.data.recording import Array, Recording
 from gpdm_torch.data.sequences import Corpus, as_corpus
 from gpdm_torch.filling.rotations import Unwound, near_gimbal_lock
-from gpdm_torch.filling.together import Pairs, on_channels
+from gpdm_torch.filling.together import Pairs, is_same, on_channels
 from gpdm_torch.models.base import Model
 from gpdm_torch.models.estimate import Estimate
 
@@ -32,17 +32,29 @@ def learn(
     unwound += [Unwound(other, locked, unwound[0].smooth.values) for other in wide[1:]]
     usable = np.any([~np.isnan(u.smooth.values).all(axis=0) for u in unwound], axis=0)
     kept = [i for i in unwound[0].smooth.signals if usable[i]]
-    model = train(as_corpus([u.smooth.crop(own.span).select(kept) for u, own in zip(unwound, shown, strict=True)]))
+    model = train(_corpus([u.smooth.crop(own.span) for u, own in zip(unwound, shown, strict=True)], kept))
     if not model.finished:
         raise KeyboardInterrupt  # the loop caught it, but half a fit must not pass for a whole one
-    estimates = []
-    for own, u, part in zip(shown, unwound, model.reconstruct(), strict=True):
-        whole = _restored(u, part, own.span, kept)
-        mean, std = own.recording.values.copy(), np.zeros(own.recording.values.shape)
-        ours, theirs = list(own.pairs), list(own.pairs.values())
-        mean[:, ours], std[:, ours] = whole.mean[:, theirs], 0 if whole.std is None else whole.std[:, theirs]
-        estimates.append(Estimate(mean, None if whole.std is None else std))
+    estimates = model.reconstruct()
+    for i, own in enumerate(shown):
+        estimates[i] = _restored(unwound[i], estimates[i], own.span, kept)
+        estimates[i] = (
+            estimates[i] if is_same(own.pairs, own.recording, shared) else _on_own_channels(estimates[i], own)
+        )
     return estimates, model
+
+
+def _corpus(recordings: list[Recording], kept: list[int]) -> Corpus:
+    """It shares their values where it can: an hour of markers is 400 MB."""
+    parts = [own if len(kept) == len(own.channels) else own.select(kept) for own in recordings]
+    return replace(as_corpus(parts), sequences=[np.ascontiguousarray(part.values) for part in parts])
+
+
+def _on_own_channels(estimate: Estimate, shown: Evidence) -> Estimate:
+    mean, std = shown.recording.values.copy(), np.zeros(shown.recording.values.shape)
+    ours, theirs = list(shown.pairs), list(shown.pairs.values())
+    mean[:, ours], std[:, ours] = estimate.mean[:, theirs], 0 if estimate.std is None else estimate.std[:, theirs]
+    return Estimate(mean, None if estimate.std is None else std)
 
 
 def impute(shown: Evidence, model: Model) -> Estimate:
@@ -61,6 +73,8 @@ def impute(shown: Evidence, model: Model) -> Estimate:
 
 def _restored(unwound: Unwound, part: Estimate, span: slice, kept: list[int]) -> Estimate:
     def whole(values: Array) -> Array:
+        if values.shape == unwound.smooth.values.shape and kept == sorted(kept):
+            return values
         wide = np.full(unwound.smooth.values.shape, np.nan)
         wide[span, kept] = values
         return wide

@@ -121,10 +121,12 @@ class Filler:
             known = np.array([i in own.pairs and seen[own.pairs[i]] for i in range(len(own.recording.channels))])
             targets.append(own.recording if self.repair else screening.given)
             lefts.append(before_fitting(targets[-1], known, Left.NEVER_SEEN, self.extrapolate, self.max_gap))
-        estimates, model = [_untouched(own.recording) for own in shown], None
+        model = None
         if any(map(_wants, targets, lefts)):
             fit = partial(train, self.config, seed=self.seed, progress=progress, device=self.device)
             estimates, model = learn(shown, shared, fit)
+        else:
+            estimates = [_untouched(own.recording) for own in shown]
         return [self._finish(*own, model) for own in zip(screenings, targets, estimates, lefts, strict=False)]
 
     def _impute(self, screening: Screening, named: bool) -> Filled:
@@ -148,13 +150,14 @@ class Filler:
             given = screening.given.values
             repaired = ~np.isnan(given) & (target.values != given)
         else:
-            estimate = as_labelled(screening, estimate)
+            as_labelled(screening, estimate)
         if model and estimate.std is None and (self.max_std is not None or self.smooth):
             raise GpdmError(f"{model.name} gives no standard deviation, which max_std and smooth need. Use auto.")
         if self.max_std is not None and estimate.std is not None:
             left = after_fitting(target, left, estimate.std, self.max_std)
-        mean, std = estimate.mean, estimate.std
-        estimate = Estimate(np.where(left, np.nan, mean), None if std is None else np.where(left, np.nan, std))
+        for part in (estimate.mean, estimate.std):
+            if part is not None:
+                part[left > 0] = np.nan
         estimate = smoothed(target, estimate) if self.smooth else estimate
         return Filled(screening.given, replace(estimate, faults=faults), left, model, repaired)
 
@@ -169,4 +172,4 @@ def _wants(recording: Recording, left: Reasons) -> bool:
 
 
 def _untouched(recording: Recording) -> Estimate:
-    return Estimate(recording.values, np.zeros(recording.values.shape))
+    return Estimate(recording.values.copy(), np.zeros(recording.values.shape))

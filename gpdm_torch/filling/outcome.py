@@ -11,17 +11,14 @@ from gpdm_torch.filling.screening import Screening
 from gpdm_torch.models.estimate import Estimate
 
 
-def as_labelled(screening: Screening, estimate: Estimate) -> Estimate:
-    """An estimate of the trusted recording as one of the given: under its labels, and with all that it observed."""
+def as_labelled(screening: Screening, estimate: Estimate) -> None:
+    """Make an estimate of the trusted recording one of the given: under its labels, and with all that it observed."""
     given, missing = screening.given.values, np.isnan(screening.given.values)
-    mean = np.where(missing, screening.relabelled(estimate.mean, back=True), given)
-    if estimate.std is None:
-        return Estimate(mean, None)
-    std = np.where(missing, screening.relabelled(estimate.std, back=True), 0)
-    for fault in screening.faults:
-        if fault.kind == "swap":
-            _widen(std, mean, missing, fault)
-    return Estimate(mean, std)
+    np.copyto(screening.relabel(estimate.mean, back=True), given, where=~missing)
+    if estimate.std is not None:
+        screening.relabel(estimate.std, back=True)[~missing] = 0
+        for swap in (fault for fault in screening.faults if fault.kind == "swap"):
+            _widen(estimate.std, estimate.mean, missing, swap)
 
 
 def _widen(std: Array, mean: Array, missing: np.ndarray, swap: Fault) -> None:
@@ -37,7 +34,7 @@ def _widen(std: Array, mean: Array, missing: np.ndarray, swap: Fault) -> None:
 def sized_faults(screening: Screening, estimate: Estimate) -> tuple[Fault, ...]:
     """In the order of time, each with its greatest distance from the estimate of the trusted recording."""
     given, sized = screening.given, []
-    relabelled = screening.relabelled(given.values) if screening.faults else given.values
+    relabelled = screening.relabel(given.values.copy()) if screening.faults else given.values
     for fault in screening.faults:
         frames, channels = slice(fault.first, fault.last + 1), list(fault.channels)
         observed = (given.values if fault.kind == "swap" else relabelled)[frames, channels]

@@ -37,7 +37,9 @@ class Unwound:
     def __init__(self, recording: Recording, locked: Sequence[Rotation] = (), like: Array | None = None) -> None:
         """Whole turns and signs are chosen to agree with the frames in `like`, where there are any."""
         self.given, self.locked, width = recording, locked, len(recording.channels)
-        values = np.hstack([recording.values, np.empty((len(recording.values), len(locked)))])
+        values = recording.values
+        if recording.angles or recording.rotations:
+            values = np.hstack([values, np.empty((len(values), len(locked)))])
         self.slots = [(*rotation.channels, width + i) for i, rotation in enumerate(locked)]
         for rotation, slot in zip(locked, self.slots, strict=True):
             values[:, slot] = _DEGREES * _quaternions(recording.values[:, rotation.channels], rotation.order)
@@ -57,8 +59,8 @@ class Unwound:
         self.smooth = replace(recording, values=values, channels=names, angles=calm, rotations=())
 
     def restore(self, mean: Array, std: Array | None) -> tuple[Array, Array | None]:
-        """An estimate of `smooth` as one of the recording."""
-        given, mean, std = self.given.values, mean.copy(), None if std is None else std.copy()
+        """An estimate of `smooth` as one of the recording. The arrays are changed in place."""
+        given = self.given.values
         for i, turns in self.turns.items():
             mean[:, i] = _in_range(mean[:, i] + turns, given[:, i])
         for own in self.quaternions:
@@ -76,7 +78,10 @@ class Unwound:
             for k, channel in enumerate(rotation.channels):
                 mean[gaps, channel] = _in_range(angles[:, k], euler[:, k])
         missing, width = np.isnan(given), given.shape[1]
-        return np.where(missing, mean[:, :width], given), None if std is None else np.where(missing, std[:, :width], 0)
+        np.copyto(mean[:, :width], given, where=~missing)
+        if std is not None:
+            std[:, :width][~missing] = 0
+        return mean[:, :width], None if std is None else std[:, :width]
 
 
 def _nearest(seen: Mask | np.bool_) -> NDArray[np.intp]:

@@ -36,7 +36,7 @@ def smoothed(recording: Recording, estimate: Estimate) -> Estimate:
     groups = [own.channels for own in tracks(recording) if signals.issuperset(own.channels)]
     for group in track(groups, "Smoothing"):
         channels = [i for i in group if is_continuous(values[:, i])]
-        observed = ~np.isnan(recording.values[:, channels]).any(1)
+        observed = ~np.isnan(recording.values[:, channels]).max(1)
         if not channels or observed.sum() < _FEWEST:
             continue
         curve, variance = smooth(values[:, channels], observed)
@@ -50,7 +50,7 @@ def smoothed(recording: Recording, estimate: Estimate) -> Estimate:
 
 def smooth(values: Float[Array, "frames d"], observed: Bool[Mask, " frames"]) -> tuple[Array, Array]:
     """The posterior mean and variance of f. Each coordinate has its own σ², and they share σ²/q_t."""
-    empty, centre = np.isnan(values).any(1), np.nanmean(values, 0)
+    empty, centre = np.isnan(values).max(1), np.nanmean(values, 0)
     whole = np.convolve(empty, np.ones(len(_JERK)), "valid") == 0  # no difference reaches across an empty frame
     centred, stiffness = np.where(empty[:, None], 0, values - centre), np.ones(len(whole))
     for _ in range(_STEPS):
@@ -90,5 +90,5 @@ def _freedom(stiffness: Array) -> Array:
 
 @cache
 def _freedom_table() -> tuple[Array, Array]:
-    logs, frequencies = np.linspace(*np.log(_STIFFNESS), 100), (np.arange(1000) + 0.5) * np.pi / 1000
+    logs, frequencies = np.log(np.geomspace(*_STIFFNESS, 100)), (np.arange(1000) + 0.5) * np.pi / 1000
     return logs, (1 / (1 + np.exp(logs)[:, None] * (2 * np.sin(frequencies / 2)) ** 6)).mean(1)

@@ -47,10 +47,17 @@ def pairs_with(recording: Recording, shared: Recording) -> Pairs:
     return pairs
 
 
+def is_same(pairs: Pairs, recording: Recording, shared: Recording) -> bool:
+    """Whether it has just the shared channels, which spares a copy."""
+    return len(pairs) == len(recording.channels) == len(shared.channels) and all(i == j for i, j in pairs.items())
+
+
 def on_channels(recording: Recording, shared: Recording, pairs: Pairs) -> Recording:
     """NaN in the shared channels that the recording lacks."""
-    values = np.full((len(recording.values), len(shared.channels)), np.nan)
-    values[:, list(pairs.values())] = recording.values[:, list(pairs)]
+    values = recording.values
+    if not is_same(pairs, recording, shared):
+        values = np.full((len(values), len(shared.channels)), np.nan)
+        values[:, list(pairs.values())] = recording.values[:, list(pairs)]
     return replace(shared, values=values, name=recording.name, label=recording.label, likelihood=None, labelled=None)
 
 

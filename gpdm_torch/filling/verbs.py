@@ -114,10 +114,12 @@ def _as_recording(sequence: Any) -> Recording:
     if np.isnan(values).all():
         raise GpdmError("The sequence has no observed value, so there is nothing to fill it from.")
     if isinstance(sequence, Recording):
-        return replace(sequence, values=values)
-    if len(layout.shape) > 1:
-        return as_recording(values.reshape(len(values), *layout.shape))
-    return Recording(values, layout.names)
+        recording, own = sequence, sequence.values
+    else:
+        recording, own = as_recording(values[:1].reshape(1, *layout.shape)), sequence
+        recording = recording if recording.points else replace(recording, channels=layout.names)
+    plain = type(own) is np.ndarray and own.dtype == np.float64  # so it needs no copy, as nothing here changes it
+    return replace(recording, values=own.reshape(values.shape) if plain else values)
 
 
 def _warn_of_left(filled: Filled) -> None:

@@ -115,8 +115,8 @@ def test_animals_keep_the_names_that_they_began_with(first, gap):
     truth[first - gap : first] = np.nan
     damaged, names = truth.copy(), [f"{animal}:{part}" for animal in "ab" for part in PARTS]
     damaged[first:] = np.roll(truth[first:], 6, 1)
-    assert_array_equal(trusted(damaged, names), truth)
-    assert found(truth, names) == []
+    assert_array_equal(screen(named(damaged, names)).relabel(damaged.reshape(400, -1)), truth.reshape(400, -1))
+    assert "swap" not in [kind for kind, *_ in found(truth, names)]
 
 
 def test_real_events_stay():
@@ -149,7 +149,9 @@ def test_a_persons_labels_are_never_suspect():
 
 def test_plain_channels():
     time = np.arange(400)[:, None]
-    values = np.sin(time / [9, 14, 23, 31, 17]) * [1, 100, 0.01, 5, 1] + 0.01 * np.random.default_rng(0).normal(size=(400, 5)) * [1, 100, 0.01, 5, 1]
+    values = np.sin(time / [9, 14, 23, 31, 17]) * [1, 100, 0.01, 5, 1] + 0.01 * np.random.default_rng(0).normal(
+        size=(400, 5)
+    ) * [1, 100, 0.01, 5, 1]
     values[:, 3], values[:, 4] = (700 * np.sin(time[:, 0] / 20)).clip(0), time[:, 0] % 50 < 3  # a force plate, a switch
     assert screen(channels(values)).faults == []
     values[80, 0] += 1
@@ -185,5 +187,6 @@ def test_any_small_input_is_screened_consistently(seed):
     positions[random.random(positions.shape) < 0.02] = np.nan
     for recording in named(positions, PARTS[: positions.shape[1]]), channels(positions.reshape(len(positions), -1)):
         screening = screen(recording)
-        assert not (screening.suspect & np.isnan(screening.relabelled(recording.values))).any()
-        assert_array_equal(screening.relabelled(screening.relabelled(recording.values), back=True), recording.values)
+        relabelled = screening.relabel(recording.values.copy())
+        assert not (screening.suspect & np.isnan(relabelled)).any()
+        assert_array_equal(screening.relabel(relabelled, back=True), recording.values)

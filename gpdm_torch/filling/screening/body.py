@@ -55,4 +55,4 @@ class Ties:
 def ties_of(positions: Positions, bodies: Int[Frames, " points"]) -> list[Ties]:
     """Each point's ties to others of its own body."""
     everyone = np.arange(len(positions))
-    return [Ties.of(positions, i, everyone[(bodies == bodies[i]) & (everyone != i)]) for i in everyone]
+    return [Ties.of(positions, i, everyone[(bodies == bodies[i]) & (everyone != i)]) for i in everyone.tolist()]

@@ -1,7 +1,7 @@
 """How a point's signals, its coordinates and its distances to its neighbours, usually change over any lag."""
 
 import numpy as np
-from jaxtyping import Bool, Float
+from jaxtyping import Float
 from scipy.ndimage import median_filter
 
 from gpdm_torch.data.recording import Array
@@ -31,8 +31,9 @@ class Motion:
         self.away, self.knows_away = velocity[3:], known[3:]
         self.seen = np.flatnonzero(~np.isnan(signals[:, 0]))
         self.inertia, self.scale = self._fit()
-        self.unrest, self.speed = np.ones_like(signals), np.zeros(len(signals))
-        self.haste = np.where(np.arange(signals.shape[1]) < size, tuning.HASTE, tuning.SWAY)
+        self.unrest, self.speed = np.ones((len(signals), 2), "f4"), np.zeros(len(signals), "f4")
+        self.part = (np.arange(signals.shape[1]) >= size).astype(int)  # 0 for a coordinate, 1 for a distance
+        self.haste = np.where(self.part, tuning.SWAY, tuning.HASTE)
         self._adapt(steps)
 
     def errors(
@@ -50,7 +51,7 @@ class Motion:
         # From one side, the passage is judged wholly on that side.
         one = first if into and away else first - tuning.LOCAL // 2 if into else last + tuning.LOCAL // 2
         ends = np.clip([one, last if into and away else one], 0, len(self.signals) - 1)
-        variance = (self.scale[cell] * self.unrest[ends].max(0)) ** 2 + tuning.FINEST**2
+        variance = (self.scale[cell] * self.unrest[ends].max(0)[:, self.part]) ** 2 + tuning.FINEST**2
         haste = (self.speed[ends].mean(0) * np.sqrt(lag))[:, None] * self.haste
         return errors, variance + haste**2
 
@@ -78,13 +79,13 @@ class Motion:
         def around(values: Array) -> Array:
             return np.interp(everywhere, frames, median_filter(values, tuning.LOCAL, mode="mirror"))
 
-        for part in (slice(self.size), slice(self.size, None)):
-            counts = (~np.isnan(squares[:, part])).sum(1).clip(1)
-            self.unrest[:, part] = np.sqrt(around(np.nansum(squares[:, part], 1) / counts).clip(1))[:, None]
+        for part, own in enumerate(np.hsplit(squares, [self.size])):
+            counts = (~np.isnan(own)).sum(1).clip(1)
+            self.unrest[:, part] = np.sqrt(around(np.nansum(own, 1) / counts).clip(1))
         self.speed = around(norm(steps[frames, : self.size]))
 
 
-def _velocities(steps: Float[Array, "frames signals"]) -> tuple[Array, Bool[Array, "frames+3 signals"]]:
+def _velocities(steps: Float[Array, "frames signals"]) -> tuple[Array, np.ndarray]:
     """The median of the three steps up to each frame, which a jump does not move, and 1 if two of them are known."""
     padded = np.pad(steps, ((2, 3), (0, 0)), constant_values=np.nan)
     known = (~np.isnan(padded)).astype(np.int8)

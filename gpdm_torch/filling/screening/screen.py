@@ -5,7 +5,6 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 from jaxtyping import Float, Int
-from numpy.typing import NDArray
 
 from gpdm_torch.data.faults import Fault
 from gpdm_torch.data.gaps import Mask, Track, tracks
@@ -32,9 +31,9 @@ class Screening:
     def trusting(cls, recording: Recording, refusal: str = "") -> "Screening":
         return cls(recording, np.zeros(recording.values.shape, bool), refusal=refusal)
 
-    def relabelled(self, values: NDArray, back: bool = False) -> NDArray:
-        """Frames × channels with the swaps undone, or with `back` made again."""
-        values, swaps = values.copy(), [fault for fault in self.faults if fault.kind == "swap"]
+    def relabel(self, values: Array, back: bool = False) -> Array:
+        """Undo the swaps in frames × channels, or with `back` make them again, in place."""
+        swaps = [fault for fault in self.faults if fault.kind == "swap"]
         for swap in reversed(swaps) if back else swaps:
             pairs, frames = np.reshape(swap.channels, (len(swap.names) // 2, 2, -1)), slice(swap.first, swap.last + 1)
             values[frames, pairs] = values[frames, pairs[:, ::-1]]
@@ -42,7 +41,9 @@ class Screening:
 
     def trusted(self) -> Recording:
         """The recording with its labels right, and NaN for what is suspect."""
-        return replace(self.given, values=np.where(self.suspect, np.nan, self.relabelled(self.given.values)))
+        values = self.relabel(self.given.values.copy())
+        values[self.suspect] = np.nan
+        return replace(self.given, values=values)
 
 
 def screen(recording: Recording) -> Screening:
@@ -62,7 +63,7 @@ def _points(recording: Recording) -> list[Track]:
     points, signals, missing = recording.points, set(recording.signals), np.isnan(recording.values)
     if not (points or recording.angles or recording.rotations) and len(signals) >= 12 and len(signals) % 3 == 0:
         triples = np.reshape(recording.signals, (-1, 3))
-        lost = missing[:, triples].any(2)
+        lost = missing[:, triples].max(2)
         if np.array_equal(lost, missing[:, triples].all(2)) and (lost != lost[:, :1]).any():
             points = tuple(map(tuple, triples.tolist()))
     return [Track(_name(recording, point), point, recording.units) for point in points if signals.issuperset(point)]
@@ -75,7 +76,7 @@ def _name(recording: Recording, point: tuple[int, ...]) -> str:
 def _screen_points(result: Screening, points: list[Track]) -> None:
     recording, names = result.given, [track.name for track in points]
     channels = np.array([track.channels for track in points])
-    positions = np.ascontiguousarray(recording.values[:, channels].swapaxes(0, 1))
+    positions = np.stack([recording.values[:, own] for own in channels])
     positions[np.isnan(positions).any(2)] = np.nan
     locked = recording.locked[:, channels[:, 0]].T
     doubt = np.where(locked, _CERTAIN, _doubt(recording, points))
@@ -159,7 +160,7 @@ def _erratic(positions: Positions, ties: list[Ties], doubt: Array) -> bool:
         for i, own in enumerate(ties)
         if len(own.neighbours)
     ]
-    return 2 * sum((own > tuning.ERRATIC).all() for own in steps) > len(steps)
+    return 2 * sum(all(own > tuning.ERRATIC) for own in steps) > len(steps)
 
 
 def _too_many(result: Screening) -> str:

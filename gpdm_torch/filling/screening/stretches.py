@@ -46,15 +46,14 @@ class Trial:
         self.motion = Motion(np.hstack([own / ties.reach, ties.distances(own, around)]), size)
         self.weights = np.concatenate([np.ones(size), ties.weights[: len(around)]])
         self.seen = seen = self.motion.seen
-        self.steps = np.pad(self._step(np.arange(len(seen) - 1), np.arange(1, len(seen))), 1)
-        self.start_at_gap = start_at_gap
-        self.at_gap = np.pad(np.diff(seen) > 1, 1, constant_values=True)
+        self.start_at_gap, self.at_gap = start_at_gap, np.pad(np.diff(seen) > 1, 1, constant_values=True)
         held, doubt = self.motion.held[seen], doubt[seen]
-        self.cuts = self._cuts(held, doubt > 0)
+        errors, variance = self.motion.errors(seen[:-1], seen[1:])
+        self.leaps = np.pad(errors[:, :size], ((1, 1), (0, 0)))
+        self.steps, self.cuts = self._cuts(np.nansum(errors**2 / variance, 1) > errors.shape[1], held, doubt > 0)
         self.jumps = _totals((self.steps - tuning.AGAIN).clip(0))
         strangeness = ties.strangeness(own[seen], around[:, seen])
         self.pose, self.ordinary = _totals(strangeness), _totals((strangeness < tuning.GRADUAL) & ~held & (doubt <= 0))
-        self.leaps = np.pad(self.motion.errors(seen[:-1], seen[1:])[0][:, :size], ((1, 1), (0, 0)))
         self.held, self.doubt = _totals(held), _totals(doubt)
 
     def faulty(self) -> list[Stretch]:
@@ -70,12 +69,18 @@ class Trial:
         odds = displaced(*self.motion.errors(self.seen[first], self.seen[last], None, into, away), self.weights)
         return odds.clip(-tuning.GRADUAL, tuning.ABRUPT) + tuning.EXCESS * np.log1p((odds - tuning.ABRUPT).clip(0))
 
-    def _cuts(self, held: Array, doubted: Array) -> Frames:
-        """Where a fault may begin or end. A stretch that the detector doubts is judged whole."""
-        cut = (self.steps > tuning.CUT) | self.at_gap
-        cut[1:-1] |= (held[1:] != held[:-1]) | (doubted[1:] != doubted[:-1])
-        cut[1:-1] &= ~(doubted[1:] & doubted[:-1])
-        return np.flatnonzero(cut)
+    def _cuts(self, notable: Mask, held: Mask, doubted: Mask) -> tuple[Array, Frames]:
+        """The evidence of each step, and those at which a fault may begin or end.
+
+        A stretch that is held, or that the tracker doubts, is judged whole.
+        """
+        cut, steps = self.at_gap.copy(), np.zeros(len(self.at_gap))
+        cut[1:-1] |= np.diff(held) | np.diff(doubted)
+        weighed = np.flatnonzero(notable | cut[1:-1])
+        steps[weighed + 1] = self._step(weighed, weighed + 1)
+        cut |= steps > tuning.CUT
+        cut[1:-1] &= ~(doubted[1:] & doubted[:-1]) & ~(held[1:] & held[:-1])
+        return steps, np.flatnonzero(cut)
 
     def _between_cuts(self, ends: Frames) -> Candidates:
         """Stretches that end at some of the cuts."""
@@ -128,7 +133,7 @@ class Trial:
     def _named(self, a: Frames, b: Frames) -> Stretch:
         """The kind only describes what was found."""
         kind: Kind = "spike" if b - a <= 2 else "jump"
-        if self.doubt[b] - self.doubt[a] > max(self.steps[a] + self.steps[b], 0):
+        if self.doubt[b] - self.doubt[a] > (self.steps[a] + self.steps[b]).clip(0):
             kind = "unlikely"
         elif self._frozen(a, b) and b - a > 1:
             kind = "frozen"
@@ -174,12 +179,12 @@ def faulty_stretches(
                 positions[point], trusted[ties[point].neighbours], ties[point], doubt[point], cost
             ).faulty()
         changed = np.array([old != new for old, new in zip(before, found, strict=True)])
-        for point in np.flatnonzero(changed):
+        for point in np.flatnonzero(changed).tolist():
             trusted[point] = np.where(doubt[point, :, None] > 0, np.nan, positions[point])
             for start, stop, _ in found[point]:
                 trusted[point, start:stop] = np.nan
         assumed, cost = cost, _cost_at_gap(found, seen)
-        stale = ~seen.all(1) & (abs(cost - assumed) > 0.5)
+        stale = (seen.sum(1) < seen.shape[1]) & (abs(cost - assumed) > 0.5)
         waiting = [point for point in judged if stale[point] or changed[ties[point].neighbours].any()]
     return found
 

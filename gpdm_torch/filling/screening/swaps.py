@@ -1,7 +1,6 @@
 """Labels that have changed places. The evidence is that of any fault, weighed with and without the exchange."""
 
 from collections.abc import Sequence
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -12,9 +11,11 @@ from gpdm_torch.data.recording import Array
 from gpdm_torch.filling.screening import tuning
 from gpdm_torch.filling.screening.body import Positions, Ties, ties_of
 from gpdm_torch.filling.screening.motion import Motion
-from gpdm_torch.filling.screening.proposals import Exchange, Pair, proposals
+from gpdm_torch.filling.screening.proposals import Exchange, Pair, Signs, proposals
 from gpdm_torch.filling.screening.robust import Frames, displaced
 from gpdm_torch.progress import track
+
+_SAMPLE = 12  # frames that speak for the pose between two possible turns
 
 
 class Swap(NamedTuple):
@@ -44,15 +45,9 @@ def undo_swaps(
     credible = np.where(doubt[..., None] > 0, np.nan, positions)
     ties = ties_of(credible, bodies)
     for _ in range(tuning.PASSES):
-        if len(positions) < 2 or not (reaches := [own.reach for own in ties if own.reach > 0]):
+        if len(positions) < 2 or not any(own.reach > 0 for own in ties):
             break
-        scene = _Scene(credible, ties, float(np.median(reaches)))
-        exchanges = dict.fromkeys([*animals, *proposals(credible, ties, scene.motions, mirrored)])
-        swaps = _apart(
-            [swap for pairs in track(exchanges, "Looking for swaps") for swap in scene.swaps(pairs, pairs in animals)],
-            doubt < 0,
-        )
-        if not swaps:
+        if not (swaps := _apart(_Scene(credible, ties).all_swaps(animals, mirrored), doubt < 0)):
             break
         for swap in swaps:
             for by_point in (positions, credible, doubt):
@@ -62,7 +57,7 @@ def undo_swaps(
 
 
 def _apart(swaps: list[Swap], taken: Bool[Mask, "points frames"]) -> list[Swap]:
-    """The surest of the swaps that would move the same values."""
+    """The surest of the swaps that would move the same values, or ones that touch."""
     chosen = []
     for swap in sorted(swaps, key=lambda swap: -swap.odds * len(swap.pairs) ** 0.5):
         cells = np.ravel(swap.pairs), slice(max(swap.start - 1, 0), swap.stop + 1)
@@ -73,50 +68,65 @@ def _apart(swaps: list[Swap], taken: Bool[Mask, "points frames"]) -> list[Swap]:
 
 
 class _Scene:
-    def __init__(self, positions: Positions, ties: list[Ties], unit: float) -> None:
+    def __init__(self, positions: Positions, ties: list[Ties]) -> None:
         self.positions, self.ties = positions, ties
+        unit = np.nanmedian([own.reach for own in ties])
         self.motions = [Motion(own / unit, positions.shape[2]) for own in positions]
-        self.seen = ~np.isnan(positions[..., 0])
-        self.as_labelled = cache(lambda point: self._strangeness(point, np.arange(len(positions))))
+        self.signs = Signs.of(positions, ties, self.motions)
 
-    def swaps(self, pairs: Exchange, whole_animals: bool) -> list[Swap]:
-        """The most probable path of a chain with two states, as labelled and exchanged.
-
-        Many points that move as one are not many witnesses, so their evidence is divided by √pairs. An animal is
-        who it is called in its first frame.
-        """
-        points, order = np.ravel(pairs), np.arange(len(self.positions))
-        order[points] = np.ravel(np.fliplr(pairs))
-        seen = self.seen[points]
-        frames = np.flatnonzero(2 * seen.sum(0) >= len(points))
-        if len(frames) < 2:
-            return []
-        exchanged = sum(self._strangeness(point, order) for point in points)[frames] / len(pairs) ** 0.5
-        pose = sum(map(self.as_labelled, points))[frames] / len(pairs) ** 0.5 - exchanged
-        turns, gains = self._turns(points, order, frames, pose)
-        edges = np.concatenate([[0], np.searchsorted(frames, turns), [len(frames)]])
-        stays = np.add.reduceat(pose, edges[:-1]) / np.sqrt(np.diff(edges))
-        gains = np.concatenate([[-np.inf if whole_animals else -tuning.SWAP], gains / len(pairs) ** 0.5]) - tuning.SWAP
-        turns, gains = np.concatenate([[0], turns, [seen.shape[1]]]), np.append(gains, 0)
+    def all_swaps(self, animals: Sequence[Exchange], mirrored: Sequence[Pair]) -> list[Swap]:
+        exchanges = dict.fromkeys([*animals, *proposals(self.positions, self.ties, self.signs, mirrored)])
         return [
-            Swap(pairs, int(turns[a]), int(turns[b]), float(gains[a] + stays[a:b].sum() + gains[b]))
-            for a, b in runs(_best_states(gains[:-1], stays))
-            if exchanged[edges[a] : edges[b]].mean() < tuning.GRADUAL  # or it is some other fault
+            swap for pairs in track(exchanges, "Looking for swaps") for swap in self._swaps(pairs, pairs in animals)
         ]
 
-    def _strangeness(self, point: int, order: Frames) -> Float[Array, " frames"]:
-        ties = self.ties[point]
-        return ties.strangeness(self.positions[order[point]], self.positions[order[ties.neighbours]])
+    def _swaps(self, pairs: Exchange, whole_animals: bool) -> list[Swap]:
+        """The most probable path of a chain with two states, as labelled and exchanged.
 
-    def _turns(self, points: Frames, order: Frames, frames: Frames, pose: Array) -> tuple[Frames, Array]:
+        Points that move as one are not separate witnesses, so their evidence is divided by √pairs.
+        """
+        points, order, as_one = np.ravel(pairs), np.arange(len(self.positions)), len(pairs) ** 0.5
+        order[points] = np.ravel(np.fliplr(pairs))
+        frames = np.flatnonzero(2 * self.signs.seen[points].sum(0) >= len(points))
+        if len(frames) < 2:
+            return []
+        turns, gains = self._turns(points, order, frames)
+        edges = np.concatenate([[0], np.searchsorted(frames, turns), [len(frames)]])
+        labelled, exchanged = (self._poses(points, own, frames, edges) / as_one for own in (np.sort(order), order))
+        stays = (labelled - exchanged) * np.sqrt(np.diff(edges))
+        gains = np.concatenate([[-np.inf if whole_animals else -tuning.SWAP], gains / as_one]) - tuning.SWAP
+        states = _best_states(gains, stays)
+        odds = [gains[a] + stays[a:b].sum() + np.append(gains, 0)[b] for a, b in runs(states)] if states.any() else []
+        if states[0] and edges[runs(states)[0, 1]] > tuning.BEGINNING * len(frames):
+            states, odds = ~states, [max(odds)] * len(runs(~states))  # such a beginning says who is who
+        else:  # an exchange after which the points are still out of place is some other fault
+            odds = [
+                own * (exchanged[a:b].mean() < tuning.GRADUAL) for own, (a, b) in zip(odds, runs(states), strict=True)
+            ]
+        turns = np.concatenate([[0], turns, [self.positions.shape[1]]])
+        return [Swap(pairs, int(a), int(b), own) for (a, b), own in zip(turns[runs(states)], odds, strict=True) if own]
+
+    def _poses(self, points: Frames, order: Frames, frames: Frames, edges: Frames) -> Float[Array, " stretches"]:
+        """The mean strangeness of the points between each two edges, with the labels in this order."""
+        lengths = np.diff(edges)
+        counts = lengths.clip(max=_SAMPLE)
+        stretch = np.arange(len(lengths)).repeat(counts)
+        share = (np.arange(len(stretch)) - (counts.cumsum() - counts)[stretch] + 0.5) / counts[stretch]
+        sample, total = frames[edges[stretch] + (share * lengths[stretch]).astype(int)], np.zeros(len(stretch))
+        for point in points:
+            ties = self.ties[point]
+            around = self.positions[order[ties.neighbours, None], sample]
+            total += ties.strangeness(self.positions[order[point], sample], around)
+        return np.bincount(stretch, total) / counts
+
+    def _turns(self, points: Frames, order: Frames, frames: Frames) -> tuple[Frames, Array]:
         """The frames at which the labels may change places, at most one before each of `frames`, and the evidence."""
-        every = np.arange(frames[0] + 1, frames[-1] + 1)
-        gains = sum(self._step(point, point, every) - self._step(point, order[point], every) for point in points)
-        slot = np.searchsorted(frames, every)
+        turns = np.flatnonzero(self.signs.changing[points].any(0))
+        turns = turns[(turns > frames[0]) & (turns <= frames[-1])]
+        gains = np.sum([self._step(i, i, turns) - self._step(i, order[i], turns) for i in points], 0)
+        slot = np.searchsorted(frames, turns)
         best = np.lexsort((gains, slot))[np.diff(slot, append=len(frames)) > 0]
-        changing = np.diff(self.seen[points][:, frames], axis=1).any(0) | (np.diff(frames) > 1)
-        likely = (gains[best] > tuning.GRADUAL) | changing | np.diff(pose > tuning.POSE)
-        return every[best[likely]], gains[best[likely]]
+        return turns[best], gains[best]
 
     def _step(self, point: int, successor: int, frames: Frames) -> Array:
         """The evidence of a displacement from where `point` was before each frame to where `successor` is next."""

@@ -27,6 +27,7 @@ LENGTH = 1.5  # times the logarithm of a fault's length
 LINGER = 0.1  # the cost of each frame of a fault in which the pose is not strange
 ECHO = 4.0  # the evidence from a step back that undoes the step away, over that from one in any direction
 SWAP = 8.0  # the cost of each exchange of labels
+BEGINNING = 0.15  # the share of a recording at its start that may be taken to have the wrong labels
 
 # The search
 CUT = 0.0  # the evidence above which a fault may begin or end at a step
