@@ -31,6 +31,7 @@ def describe_result(filled: "Filled") -> Facts:
         for fault in filled.estimate.faults
     ]
     facts = describe(recording, filled) | {"algo": filled.model.name if filled.model else None}
+    facts["missing_in_signals"] = int(np.isnan(recording.values)[:, recording.signals].sum())
     if filled.repaired is None:
         facts["suspects"] = faults
     else:
@@ -81,9 +82,10 @@ def _summary(facts: Facts) -> list[str]:
         repaired = f"{'Would repair' if dry else 'Repaired'} {facts['repaired']:,} values"
         removed = f", and {'remove' if dry else 'removed'} {facts['removed']:,}" if facts["removed"] else ""
         said.append(f"{repaired}{removed}." if facts["faults"] else "No fault was found.")
-    filled = f"{'Would fill' if dry else 'Filled'} {facts['filled']:,} of {facts['missing']:,} missing values"
+    missing = facts["missing_in_signals"]
+    filled = f"{'Would fill' if dry else 'Filled'} {facts['filled']:,} of {missing:,} missing values"
     filled += f" with {facts['algo']}" if facts["filled"] else ""
-    said.append(f"{filled}." if facts["missing"] else "Nothing is missing.")
+    said.append(f"{filled}." if missing else "There were no gaps." if facts.get("faults") else "Nothing is missing.")
     said += [f"{'Would smooth' if dry else 'Smoothed'} the noise."] if facts.get("smoothed") else []
     said.append(
         "Wrote nothing." if dry else f"{'An earlier run wrote' if facts.get('resumed') else 'Wrote'} {facts['output']}"

@@ -43,8 +43,8 @@ def runs(mask: ArrayLike) -> NDArray[np.intp]:
 def absent(recording: Recording) -> Mask:
     """Frames × channels: True before a channel's subject enters and after they leave.
 
-    Markers named `subject:marker` belong to that subject, if it has three or more or a pose tracker follows it, and the rest to the whole
-    recording. Markers that stand still, such as a floor's landmarks, do not show that anyone is there.
+    Markers named `subject:marker` belong to that subject, if it has three or more or a pose tracker follows it, and the
+    rest to the whole recording. Markers that stand still, such as a floor's landmarks, show no one to be there.
     """
     seen = ~np.isnan(recording.values)
     signals = set(recording.signals)
@@ -62,9 +62,9 @@ def absent(recording: Recording) -> Mask:
     return result
 
 
-def moving(recording: Recording, points: list[tuple[int, ...]]) -> list[tuple[int, ...]]:
-    """Those of the points that are seen and are not scenery."""
-    ways = np.array([_way(recording.values[:, point]) for point in points])
+def moving(recording: Recording, points: list[tuple[int, ...]], stray: float = 0.05) -> list[tuple[int, ...]]:
+    """Those of the points that are seen and are not scenery, ignoring the `stray` share at each end of their way."""
+    ways = np.array([_way(recording.values[:, point], stray) for point in points])
     return [point for point, way in zip(points, ways, strict=True) if way >= _STILL * np.fmax.reduce(ways)]
 
 
@@ -73,8 +73,8 @@ def _outside(seen: Mask) -> Mask:
     return ~(np.logical_or.accumulate(some) & np.logical_or.accumulate(some[::-1])[::-1])
 
 
-def _way(point: Array) -> float:
+def _way(point: Array, stray: float) -> float:
     """How far a marker travels, unswayed by a few stray detections."""
     ordered, last = np.sort(point, axis=0), (~np.isnan(point)).sum(axis=0) - 1
-    low, high = np.take_along_axis(ordered, np.round(np.outer([0.05, 0.95], last)).astype(int), axis=0)
+    low, high = np.take_along_axis(ordered, np.round(np.outer([stray, 1 - stray], last)).astype(int), axis=0)
     return float(np.fmax.reduce(high - low))

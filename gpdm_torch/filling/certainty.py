@@ -17,7 +17,7 @@ def body_size(recording: Recording) -> float | None:
     signals, sizes = set(recording.signals), []
     for parts in recording.individuals.values():
         points = [recording.points[i] for i in parts.values() if recording.points[i][0] in signals]
-        points = moving(recording, [point for point in points if len(point) == len(points[0])])
+        points = moving(recording, [point for point in points if len(point) == len(points[0])], stray=0.2)
         if len(points) >= 2:
             counts = (~np.isnan(recording.values[:, [point[0] for point in points]])).sum(1)
             positions = recording.values[spaced(np.flatnonzero(2 * counts >= counts.max()), 100)][:, points]

@@ -7,6 +7,7 @@ from functools import cache, partial
 from typing import Any
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 
 from gpdm_torch.data.formats import read
 from gpdm_torch.data.formats.arrays import as_recording
@@ -105,6 +106,29 @@ def leaving(recording: str, seed: int) -> list[Record]:
         usual.__name__: Estimate(usual(damaged), None) for usual in (ridge, rigid_body)
     }
     return [{"case": f"leaving, {name}", **_scores(own, truth, np.isnan(damaged))} for name, own in estimates.items()]
+
+
+def static_marker(marker: int) -> list[Record]:
+    """One of the walk's markers is left out, and placed from the static trial."""
+    walk, static = load("walk"), load("static")
+    name, truth = walk.markers[marker], positions(walk)[:, marker, None]
+    rest = walk.select([i for point in walk.points if point != walk.points[marker] for i in point])
+    placed, hidden = _quietly(fill, rest, reference=static, place=name), np.ones(truth.shape, bool)
+    assert placed.std is not None
+    pose = np.nanmean(positions(static), 0)[[static.markers.index(own) for own in (*rest.markers, name)]]
+    nearest = np.argsort(np.linalg.norm(pose[:-1] - pose[-1], axis=1))[:3]
+    estimates = {
+        "fill": Estimate(placed.mean[:, None, -3:], placed.std[:, None, -3:]),
+        "rigid body": Estimate(_carried(pose[-1], pose[nearest], positions(rest)[:, nearest])[:, None], None),
+    }
+    return [{"method": method, **_scores(own, truth, hidden)} for method, own in estimates.items()]
+
+
+def _carried(point: Array, cluster: Array, moved: Array) -> Array:
+    """Where the rigid motion that best takes `cluster` to each frame of `moved` takes `point`."""
+    centre = cluster.mean(0)
+    turns = [Rotation.align_vectors(own - own.mean(0), cluster - centre)[0] for own in moved]
+    return moved.mean(1) + np.array([turn.apply(point - centre) for turn in turns])
 
 
 def sound(recording: str) -> Record:

@@ -13,7 +13,7 @@ from gpdm_torch.filling.rotations import Unwound, near_gimbal_lock
 from gpdm_torch.filling.screening import labels, tuning
 from gpdm_torch.filling.screening.body import Positions, Ties, ties_of
 from gpdm_torch.filling.screening.robust import Frames, quantile, spaced
-from gpdm_torch.filling.screening.stretches import faulty_stretches
+from gpdm_torch.filling.screening.search import faulty_stretches
 from gpdm_torch.filling.screening.swaps import Swap, undo_swaps
 
 _CERTAIN = -1e4  # the evidence against a fault in a person's label

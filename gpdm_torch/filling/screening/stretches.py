@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Bool, Float
+from jaxtyping import Float
 
 from gpdm_torch.data.faults import Kind
 from gpdm_torch.data.gaps import Mask
@@ -12,7 +12,6 @@ from gpdm_torch.filling.screening import tuning
 from gpdm_torch.filling.screening.body import Positions, Ties
 from gpdm_torch.filling.screening.motion import Motion
 from gpdm_torch.filling.screening.robust import Frames, displaced
-from gpdm_torch.progress import track
 
 _BATCH = 50_000  # candidates that are weighed at once, which bounds the memory
 Candidates = tuple[Frames, Frames, Array]  # the cuts at which stretches begin and end, and their log odds
@@ -29,7 +28,7 @@ class Trial:
 
     The log odds that the frames between cuts a and b are faulty:
 
-        step(a) + step(b) − step(a → b) + further jumps + pose + held + detector − cost
+        step(a) + step(b) − step(a → b) + further jumps + pose + held + echo + tracker − cost
 
     Each `step` is the evidence of a displacement between two frames. a → b leaves the stretch out.
     """
@@ -162,36 +161,3 @@ def _best_apart(starts: Frames, stops: Frames, gains: Array) -> Frames:
         else:
             count -= 1
     return order[chosen[::-1]]
-
-
-def faulty_stretches(
-    positions: Positions, ties: list[Ties], doubt: Float[Array, "points frames"]
-) -> list[list[Stretch]]:
-    """Each point's faults. It is tried again when its neighbours' faults, or the odds of a bad edge, have changed."""
-    found: list[list[Stretch]] = [[] for _ in ties]
-    trusted, seen = np.where(doubt[..., None] > 0, np.nan, positions), ~np.isnan(positions[..., 0])
-    judged = [point for point, own in enumerate(ties) if own.reach > 0]
-    waiting, cost = judged, _cost_at_gap(found[:0], seen[:0])
-    for _ in range(tuning.PASSES):
-        before = found.copy()
-        for point in track(waiting, "Looking for bad points"):
-            found[point] = Trial(
-                positions[point], trusted[ties[point].neighbours], ties[point], doubt[point], cost
-            ).faulty()
-        changed = np.array([old != new for old, new in zip(before, found, strict=True)])
-        for point in np.flatnonzero(changed).tolist():
-            trusted[point] = np.where(doubt[point, :, None] > 0, np.nan, positions[point])
-            for start, stop, _ in found[point]:
-                trusted[point, start:stop] = np.nan
-        assumed, cost = cost, _cost_at_gap(found, seen)
-        stale = (seen.sum(1) < seen.shape[1]) & (abs(cost - assumed) > 0.5)
-        waiting = [point for point in judged if stale[point] or changed[ties[point].neighbours].any()]
-    return found
-
-
-def _cost_at_gap(found: list[list[Stretch]], seen: Bool[Mask, "points frames"]) -> float:
-    """−log of the odds that a gap's edge is bad to a given depth, from how many of this recording's were."""
-    faults = [(own, *fault) for own, stretches in zip(seen, found, strict=True) for fault in stretches]
-    bad = sum(not own[max(a - 1, 0) : b + 1].all() for own, a, b, kind in faults if kind in ("edge", "spike"))
-    sound = max(np.diff(seen, axis=1).sum() - bad, 0)
-    return tuning.HABIT * float(np.log((sound + tuning.EDGES[0]) / (bad + tuning.EDGES[1])))

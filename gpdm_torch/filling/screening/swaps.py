@@ -96,15 +96,22 @@ class _Scene:
         stays = (labelled - exchanged) * np.sqrt(np.diff(edges))
         gains = np.concatenate([[-np.inf if whole_animals else -tuning.SWAP], gains / as_one]) - tuning.SWAP
         states = _best_states(gains, stays)
-        odds = [gains[a] + stays[a:b].sum() + np.append(gains, 0)[b] for a, b in runs(states)] if states.any() else []
-        if states[0] and edges[runs(states)[0, 1]] > tuning.BEGINNING * len(frames):
-            states, odds = ~states, [max(odds)] * len(runs(~states))  # such a beginning says who is who
-        else:  # an exchange after which the points are still out of place is some other fault
-            odds = [
-                own * (exchanged[a:b].mean() < tuning.GRADUAL) for own, (a, b) in zip(odds, runs(states), strict=True)
-            ]
-        turns = np.concatenate([[0], turns, [self.positions.shape[1]]])
-        return [Swap(pairs, int(a), int(b), own) for (a, b), own in zip(turns[runs(states)], odds, strict=True) if own]
+        if not states.any():
+            return []
+        turns, gains = np.concatenate([[0], turns, [self.positions.shape[1]]]), np.append(gains, 0)
+        found = [(a, b, gains[a] + stays[a:b].sum() + gains[b]) for a, b in runs(states)]
+        if states[0] and edges[found[0][1]] > tuning.BEGINNING * len(frames):  # such a beginning says who is who
+            return [Swap(pairs, int(a), int(b), found[0][2]) for a, b in turns[runs(~states)]]
+        return [
+            Swap(pairs, int(turns[a]), int(turns[b]), odds)
+            for a, b, odds in found
+            if self._settles(points, frames[edges[a] : edges[b]], exchanged[a:b].mean())
+        ]
+
+    def _settles(self, points: Frames, frames: Frames, strangeness: float) -> bool:
+        """An exchange that leaves the points out of place is some other fault. One with a hidden point must fit well."""
+        all_seen = self.signs.seen[points[:, None], frames].mean() > 0.75
+        return strangeness < (tuning.GRADUAL if all_seen else -tuning.GRADUAL / 2)
 
     def _poses(self, points: Frames, order: Frames, frames: Frames, edges: Frames) -> Float[Array, " stretches"]:
         """The mean strangeness of the points between each two edges, with the labels in this order."""
