@@ -109,7 +109,7 @@ class _Scene:
         ]
 
     def _settles(self, points: Frames, frames: Frames, strangeness: float) -> bool:
-        """An exchange that leaves the points out of place is some other fault. One with a hidden point must fit well."""
+        """An exchange that leaves the points out of place is some other fault. With a hidden point it must fit well."""
         all_seen = self.signs.seen[points[:, None], frames].mean() > 0.75
         return strangeness < (tuning.GRADUAL if all_seen else -tuning.GRADUAL / 2)
 
