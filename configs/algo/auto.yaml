@@ -3,8 +3,11 @@ name: auto
 _target_: gpdm_torch.models.auto.model.Auto
 trials: 8 # trial gaps of each kind; 0 takes the members at their word
 trial_growth: 3 # up to so many times as many, if the gaps are many
-least_share: 0.1 # a member with less in the trials is asked only for what no other can fill
-tolerance: 0.05 # a marker placed within this share of the markers' spacing is not passed on to the next member
+restraint: 0.3 # more believes the members' own variances, and less the trials
+tolerance: 0.05 # a marker placed within this share of the markers' spacing goes to no later member; null asks them all
+crowd: 100 # marker gaps of one kind, beyond which only the trials' best member fills them; null asks them all
+end_widening: 1.2 # of the error bars of a marker that is lost at an end, where trials are easier than the real gap
+smoothing: 0.2 # the share of its error bar by which a fill may move to lose a kink or a shake; null leaves it
 piece_frames: 12000 # a longer sequence is filled in pieces, which bounds the memory; null never cuts
 members: # their own files explain their settings; null leaves one out
   marker_gp:
@@ -25,6 +28,7 @@ members: # their own files explain their settings; null leaves one out
     passages: 8
     tempos: 33
     fit_steps: 3
+    among_markers: false # a marker is better filled from the others, where some are seen
   multi_gpds:
     _target_: gpdm_torch.models.auto.borrowed.Borrowed
     algo: multi_gpds

@@ -4,3 +4,4 @@ _target_: gpdm_torch.models.auto.template.TemplateGP
 passages: 8 # that are averaged
 tempos: 33 # that are tried, from 0.6 to 1.6 times the passage's own
 fit_steps: 3 # of the kernels' weights
+among_markers: true # also fill a marker while others are seen

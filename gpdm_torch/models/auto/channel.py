@@ -1,6 +1,7 @@
 """Missing channels from the channels that are seen in the same frames, and from the rhythm of the motion."""
 
 import math
+from collections.abc import Hashable
 from dataclasses import dataclass
 
 import torch
@@ -17,6 +18,7 @@ from gpdm_torch.models.auto.rhythm import period
 from gpdm_torch.models.auto.timeline import Draft, Flags, Frames, Gap, Timeline, Values, thinned
 from gpdm_torch.progress import track
 
+Relevance = Float[Tensor, " inputs"]
 Block = Float[Tensor, "m missing"]
 
 
@@ -42,19 +44,24 @@ class ChannelGP(GapModel):
 
     def predict(self, timeline: Timeline, draft: Draft, wanted: Flags) -> Draft:
         result, regressor = draft.blank(), Regressor(self.fit_steps, self.share_weights)
+        relevance: dict[Hashable, Relevance] = {}
         standard = (draft.mean - draft.mean.mean(0)) / timeline.spread
         for gap in track(timeline.blocks(wanted), "Filling channels from the others"):
             doubt = draft.variance[gap.frames].mean(0) / timeline.spread**2
             doubt[list(gap.channels)] = torch.inf
             if len(timeline.usable(gap.channels)) >= 4:
                 inputs = _Inputs(timeline, standard, (doubt < tuning.WELL_KNOWN).nonzero()[:, 0])
-                result.write(gap, *self._fill(timeline, inputs, gap, regressor))
+                key = gap.channels, tuple(inputs.known.tolist())
+                if not self.share_weights or key not in relevance:
+                    relevance[key] = _relevance(inputs, gap)
+                result.write(gap, *self._fill(timeline, inputs, relevance[key], gap, regressor))
         return result.at_least(timeline.strayed)
 
-    def _fill(self, timeline: Timeline, inputs: _Inputs, gap: Gap, regressor: Regressor) -> tuple[Block, Block]:
+    def _fill(
+        self, timeline: Timeline, inputs: _Inputs, relevance: Relevance, gap: Gap, regressor: Regressor
+    ) -> tuple[Block, Block]:
         usable = timeline.usable(gap.channels)
         context, candidates = timeline.context(gap.frames, usable, self.examples // 2), pool(usable, gap.frames)
-        relevance = _relevance(inputs, gap, thinned(candidates, 300))
         theirs, ours = inputs.at(candidates) * relevance, inputs.at(gap.frames) * relevance
         rows = examples(context, candidates, theirs, ours, self.examples)
         frames, n = torch.cat([rows, gap.frames]), len(rows)
@@ -77,8 +84,9 @@ class ChannelGP(GapModel):
         return mean + targets.mean(0), variance
 
 
-def _relevance(inputs: _Inputs, gap: Gap, frames: Frames) -> Float[Tensor, " inputs"]:
+def _relevance(inputs: _Inputs, gap: Gap) -> Relevance:
     """A weight for each input: large if it moves much, without jumps, and repeats when the missing channels do."""
+    frames = thinned(pool(inputs.timeline.usable(gap.channels), gap.frames), tuning.RELEVANCE_SAMPLE)
     size = inputs.timeline.spread * inputs.timeline.scale
     targets = inputs.standard[frames][:, gap.channels] * size[list(gap.channels)]
     unexplained = _unexplained(inputs.at(frames), targets, frames) if len(inputs.known) else 0
@@ -101,7 +109,7 @@ def _unexplained(
     return trust @ (inputs - inputs[twins].mean(1)).square() / (inputs.var(0) + 1e-9)
 
 
-def _by_pose(inputs: _Inputs, relevance: Float[Tensor, " inputs"], frames: Frames, rows: int) -> list[Term]:
+def _by_pose(inputs: _Inputs, relevance: Relevance, frames: Frames, rows: int) -> list[Term]:
     """A Matérn kernel on pose and velocity, and a linear one on pose."""
     pose = inputs.at(frames) * relevance
     speed = (inputs.at(frames, tuning.LAG) - inputs.at(frames, -tuning.LAG)) * relevance

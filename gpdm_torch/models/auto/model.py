@@ -1,50 +1,41 @@
 """`auto`: a blend of Gaussian processes, weighed and calibrated on trial gaps."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 
 import torch
-from jaxtyping import Float, Int
+from jaxtyping import Int
 from torch import Tensor, nn
 
-from gpdm_torch.errors import GpdmError, whole_number
+from gpdm_torch.errors import GpdmError, positive_number, whole_number
 from gpdm_torch.models.auto import tuning
 from gpdm_torch.models.auto.base import GapModel
-from gpdm_torch.models.auto.recipe import Opinions, Recipe
-from gpdm_torch.models.auto.report import Facts, Report, named_shares, rms
+from gpdm_torch.models.auto.kinds import Kind, kinds_of, open_ended
+from gpdm_torch.models.auto.recipe import Opinions
+from gpdm_torch.models.auto.report import Report, named_shares, rms
+from gpdm_torch.models.auto.smoothing import smoothed
 from gpdm_torch.models.auto.spectrum import Spectra
 from gpdm_torch.models.auto.timeline import Draft, Flags, Gap, Timeline
 from gpdm_torch.models.auto.trials import draw_trials, rounds
 from gpdm_torch.progress import track
 
 
-@dataclass
-class _Kind:
-    """Gaps that share a recipe."""
-
-    name: str
-    wanted: Flags
-    recipe: Recipe = field(default_factory=Recipe)
-    tried: Float[Tensor, " members"] | None = None  # each one's mean share in the trials, with time alone first
-    facts: Facts = field(default_factory=lambda: {"trial_gaps": 0})
-
-    def learn(self, errors: Opinions, trial: Int[Tensor, " values"]) -> None:
-        self.recipe = Recipe.fit(errors, trial)
-        self.tried = self.recipe.shares(errors).mean(1)
-        rmse = rms(self.recipe.blend(errors)[0] * errors.unit)
-        self.facts = {"trial_gaps": len(trial.unique()), "trial_rmse": rmse, "widening": self.recipe.widening}
-
-
 class Auto(GapModel):
-    """Short and long gaps, in markers and in other channels, each get a blend of their own."""
+    """Each kind of gap gets a blend of its own.
+
+    `auto.yaml` explains the settings and holds their defaults. Those here are for checkpoints that lack a setting.
+    """
 
     def __init__(
         self,
         members: Mapping[str, GapModel | None],
         trials: int = 8,
         trial_growth: int = 6,
-        least_share: float = 0.03,
-        tolerance: float = 0.0,
+        restraint: float = 0.03,
+        tolerance: float | None = None,
+        crowd: int | None = None,
+        end_widening: float = 1.0,
+        smoothing: float | None = None,
         piece_frames: int | None = None,
     ) -> None:
         super().__init__()
@@ -52,17 +43,26 @@ class Auto(GapModel):
             raise GpdmError("members must map names to configs of GapModels, as in auto.yaml. Null leaves one out.")
         self.members = nn.ModuleDict({name: member for name, member in members.items() if member is not None})
         self.trials, self.trial_growth = whole_number("trials", trials, 0), whole_number("trial_growth", trial_growth)
-        self.least_share, self.tolerance = _share("least_share", least_share), _share("tolerance", tolerance)
+        self.restraint = positive_number("restraint", restraint)
+        self.tolerance = None if tolerance is None else positive_number("tolerance", tolerance)
+        self.crowd = None if crowd is None else whole_number("crowd", crowd, 0)
+        self.end_widening = positive_number("end_widening", end_widening)
+        self.smoothing = None if smoothing is None else positive_number("smoothing", smoothing)
         self.piece_frames = None if piece_frames is None else whole_number("piece_frames", piece_frames, tuning.PASSAGE)
 
+    def idle_settings(self) -> dict[str, str]:
+        return {} if self.trials else dict.fromkeys(("trial_growth", "restraint", "crowd"), "there are no trials")
+
     def fill(self, timeline: Timeline, wanted: Flags) -> tuple[Draft, Report]:
-        spectra, kinds, report = Spectra(), _kinds(timeline, wanted), {}
+        spectra, kinds, report = Spectra(), kinds_of(timeline, wanted), {}
         draft = spectra.interpolate(timeline)
-        self._calibrate(timeline, draft, spectra, kinds)
-        drafts = [draft, *self._ask_the_useful(timeline, draft, wanted, kinds)]
+        if self.trials:
+            self._calibrate(timeline, draft, spectra, kinds)
+        drafts, ends = [draft, *self._ask_the_useful(timeline, draft, wanted, kinds)], open_ended(timeline)
         for kind in kinds:
             opinions = Opinions.of(drafts, timeline, kind.wanted)
             mean, variance = kind.recipe.blend(opinions)
+            variance = variance.where(~ends[kind.wanted], self.end_widening**2 * variance)
             draft.mean[kind.wanted], draft.variance[kind.wanted] = mean, variance
             report[kind.name] = {
                 "values": len(mean),
@@ -70,18 +70,21 @@ class Auto(GapModel):
                 "estimated_rmse": rms(variance.sqrt() * opinions.unit),
                 **kind.facts,
             }
+        if self.smoothing:
+            draft = replace(draft, mean=smoothed(timeline, draft, wanted, self.smoothing))
         return draft, report
 
-    def _calibrate(self, timeline: Timeline, draft: Draft, spectra: Spectra, kinds: list[_Kind]) -> None:
+    def _calibrate(self, timeline: Timeline, draft: Draft, spectra: Spectra, kinds: list[Kind]) -> None:
         """Fit each kind's recipe to trial gaps of its shape."""
-        if not self.trials:
-            return
-        drawn = [draw_trials(timeline, timeline.blocks(kind.wanted), self.trials, self.trial_growth) for kind in kinds]
+        gaps = [timeline.blocks(kind.wanted) for kind in kinds]
+        drawn = [draw_trials(timeline, own, self.trials, self.trial_growth) for own in gaps]
         if trials := [trial for own in drawn for trial in own]:
             errors, trial = self._try(timeline, draft, spectra, trials)
             kind_of = torch.tensor([number for number, own in enumerate(drawn) for _ in own])[trial]
             for number in kind_of.unique().tolist():
-                kinds[number].learn(errors[kind_of == number], trial[kind_of == number])
+                kind, own = kinds[number], kind_of == number
+                crowded = kind.of_markers and self.crowd is not None and len(gaps[number]) > self.crowd
+                kind.learn(errors[own], trial[own], self.restraint, best_only=crowded)
 
     def _try(
         self, timeline: Timeline, draft: Draft, spectra: Spectra, trials: list[Gap]
@@ -112,16 +115,15 @@ class Auto(GapModel):
                 settled |= timeline.throughout(drafts[-1].variance < (self.tolerance * timeline.spacing) ** 2)
         return drafts
 
-    def _ask_the_useful(self, timeline: Timeline, draft: Draft, wanted: Flags, kinds: list[_Kind]) -> list[Draft]:
+    def _ask_the_useful(self, timeline: Timeline, draft: Draft, wanted: Flags, kinds: list[Kind]) -> list[Draft]:
         """Each member's draft. One that the trials found useless is asked only for what the others cannot fill."""
         asked, uncovered = [wanted.clone() for _ in self.members], wanted.clone()
         for kind in kinds:
-            if kind.tried is not None:
-                for own, earned in zip(asked, kind.tried[1:], strict=True):
-                    if earned < self.least_share:
-                        own &= ~kind.wanted
-                if kind.tried[0] > 0.5:  # time alone does well enough
-                    uncovered &= ~kind.wanted
+            for number, own in enumerate(asked, 1):
+                if number in kind.useless:
+                    own &= ~kind.wanted
+            if kind.time_suffices:
+                uncovered &= ~kind.wanted
         drafts = self._ask(timeline, draft, asked)
         for first in drafts:
             uncovered &= first.variance.isinf()
@@ -133,20 +135,3 @@ class Auto(GapModel):
 
     def _members(self) -> list[GapModel]:
         return [member for member in self.members.values() if isinstance(member, GapModel)]
-
-
-def _kinds(timeline: Timeline, wanted: Flags) -> list[_Kind]:
-    short, marker = timeline.gap_lengths <= tuning.SHORT_GAP, torch.zeros(wanted.shape[1], dtype=torch.bool)
-    marker[[channel for point in timeline.points for channel in point]] = True
-    kinds = [
-        _Kind(f"{length}_{what}_gaps", wanted & fits & columns)
-        for length, fits in (("short", short), ("long", ~short))
-        for what, columns in (("marker", marker), ("channel", ~marker))
-    ]
-    return [kind for kind in kinds if kind.wanted.any()]
-
-
-def _share(name: str, value: float) -> float:
-    if isinstance(value, bool) or not isinstance(value, int | float) or not 0 <= value < 1:
-        raise GpdmError(f"{name} is {value!r}. Give a share of at least 0 and under 1.")
-    return float(value)

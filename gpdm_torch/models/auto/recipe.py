@@ -1,7 +1,7 @@
 """How much to trust each member, and how wide to make the error bars, as learned from trial gaps."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 
 import torch
 from jaxtyping import Bool, Float, Int
@@ -40,6 +40,9 @@ class Opinions:
     def __getitem__(self, chosen: Bool[Tensor, " values"]) -> "Opinions":
         return Opinions(*(getattr(self, field.name)[..., chosen] for field in fields(self)))
 
+    def without(self, members: Bool[Tensor, " members"]) -> "Opinions":
+        return replace(self, variances=self.variances.masked_fill(members[:, None], torch.inf))
+
     def confidence(self) -> Each:
         """The log of each member's weight before any trial: −∞ where it has no estimate.
 
@@ -72,11 +75,11 @@ class Recipe:
         return mean, self.widening**2 * (shares * spread).sum(0)
 
     @classmethod
-    def fit(cls, errors: Opinions, trial: Int[Tensor, " values"]) -> "Recipe":
+    def fit(cls, errors: Opinions, trial: Int[Tensor, " values"], restraint: float = 0.03) -> "Recipe":
         """From opinions whose truth is zero, and the trial that each value belongs to.
 
-        The trust lowers the product of the trials' squared errors, so that no one trial decides it. The widening
-        brings 90% of the errors inside the 90% interval, and is shrunk towards one if the trials are few.
+        The trust lowers Σ ln(a trial's squared error) + restraint ‖trust‖², so that no one trial decides it. The
+        widening brings 90% of the errors inside the 90% interval, and is shrunk towards one if the trials are few.
         """
         trials, trial = trial.unique(return_inverse=True)
         trust = torch.zeros(len(errors.means), 1, dtype=torch.float64, requires_grad=True)
@@ -84,7 +87,7 @@ class Recipe:
 
         def objective() -> Tensor:
             error = errors.unit / errors.unit.max() * ((trust + confidence).softmax(0) * errors.means).sum(0)
-            return (_sum_by(error.square(), trial) + 1e-100).log().sum() + tuning.RESTRAINT * trust.square().sum()
+            return (_sum_by(error.square(), trial) + 1e-100).log().sum() + restraint * trust.square().sum()
 
         minimise(objective, [trust], iterations=15)
         error, variance = cls(trust.detach()).blend(errors)

@@ -5,7 +5,7 @@ from jaxtyping import Float, Int
 from torch import Tensor
 from torch.nn.functional import embedding_bag, max_pool1d
 
-from gpdm_torch.errors import whole_number
+from gpdm_torch.errors import true_or_false, whole_number
 from gpdm_torch.models.auto import tuning
 from gpdm_torch.models.auto.base import GapModel
 from gpdm_torch.models.auto.regression import Inputs, Regressor, in_time, linear, smooth
@@ -20,13 +20,17 @@ Shares = Float[Tensor, " passages"]
 class TemplateGP(GapModel):
     """The mean of the best passages, plus a regression on it for what is left at the gap's ends."""
 
-    def __init__(self, passages: int = 8, tempos: int = 33, fit_steps: int = 3) -> None:
+    def __init__(self, passages: int = 8, tempos: int = 33, fit_steps: int = 3, among_markers: bool = True) -> None:
         super().__init__()
         self.passages, self.tempos = whole_number("passages", passages), whole_number("tempos", tempos, 2)
         self.fit_steps = whole_number("fit_steps", fit_steps, 0)
+        self.among_markers = true_or_false("among_markers", among_markers)
 
     def predict(self, timeline: Timeline, draft: Draft, wanted: Flags) -> Draft:
         result = draft.blank()
+        if not self.among_markers:
+            others_seen = (timeline.seen & timeline.of_markers).any(1, keepdim=True)
+            wanted = wanted & ~timeline.throughout(others_seen & timeline.of_markers)
         for gap in track(timeline.blocks(wanted), "Matching passages"):
             if not len(rows := _surroundings(timeline, gap)):
                 continue

@@ -80,6 +80,11 @@ class Timeline:
         return spread.nan_to_num(1.0).clamp_min(1e-9)
 
     @cached_property
+    def of_markers(self) -> Bool[Tensor, " channels"]:
+        channels = torch.tensor([channel for point in self.points for channel in point], dtype=torch.long)
+        return torch.zeros_like(self.seen[0]).index_fill_(0, channels, True)
+
+    @cached_property
     def clouds(self) -> list[list[Channels]]:
         """The markers that share a space: those in a plane, and those in three dimensions."""
         sizes = sorted({len(point) for point in self.points})

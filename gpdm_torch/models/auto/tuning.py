@@ -50,6 +50,7 @@ SHIFT, STRAIN = 0.02, 0.1  # the error: a share of the distance, and of the side
 
 # Channels
 WELL_KNOWN = 0.1  # an input may be this unsure, as a share of its variance: more brings inputs, and their errors
+RELEVANCE_SAMPLE = 300  # frames that show which inputs matter
 STATE_LENGTHSCALE, SPEED_SHARE = 1.3, 0.6  # more speed tells a swing's two directions apart, and adds noise
 STATE_WEIGHT, LINEAR_WEIGHT, CHANNEL_DRIFTS = 0.1, 0.2, (0.01, 0.012, 0.005)
 OUTLINE, DETAIL = (1.0, 0.1), (0.4, 0.03)  # of a cycle: a lengthscale in radians, and a weight
@@ -73,8 +74,8 @@ TRIALS_APART = 20  # in one channel, to be hidden at once: closer is quicker, an
 SHARPNESS = 1.5  # members share errors, so plain precision (1) would give the weak ones too much weight
 HEAD_START = 2.0  # of the other members over time alone, whose kernels they contain
 DECISIVENESS = 1.5  # a trial leaves less data in sight than a real gap, which understates the best member's lead
-RESTRAINT = 0.03  # on the squared trust: more believes the members' variances, less the trials
-PRIOR_TRIALS = 2.0  # what those variances are worth in setting the error bars, in trial gaps
+LEAST_SHARE = 0.03  # in the trials, for a member to be worth its time
+PRIOR_TRIALS = 2.0  # what the members' own variances are worth in setting the error bars, in trial gaps
 
 # Long sequences
 MARGIN = 300  # that a piece sees beyond each of its ends

@@ -172,7 +172,8 @@ def test_a_checkpoint_keeps_the_fills_and_the_report_without_working_again(tmp_p
 
 def test_members_have_the_settings_of_their_own_files():
     for name, member in algo_config("auto")["members"].items():
-        assert member.get("algo") == name or {"name": name, **member} == algo_config(name)
+        alone = {"among_markers": True} if name == "template_gp" else {}  # no marker_gp stands beside it then
+        assert member.get("algo") == name or {"name": name, **member, **alone} == algo_config(name)
 
 
 @pytest.mark.parametrize(
