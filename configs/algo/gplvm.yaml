@@ -9,8 +9,10 @@ optimiser: ${.presets.${.preset}.optimiser} # lbfgs or scg
 steps: ${.presets.${.preset}.steps} # I: updates of W
 iterations: ${.presets.${.preset}.iterations} # J: the optimiser's iterations in each step
 impute_iterations: ${.presets.${.preset}.impute_iterations} # for the latents of a new sequence
-deviation: ${.presets.${.preset}.deviation} # predictions allow for motion that drifts from the learned map
+start: ${.presets.${.preset}.start} # of the latents: auto, matched or paper
+refill: ${.presets.${.preset}.refill} # with gaps=reconstruct, the mean rests on the observed values (masked) or on all (filled)
+deviation: ${.presets.${.preset}.deviation} # from the learned map, in predictions: fitted to each channel, true (fixed) or false
 preset: default
 presets:
-  default: {optimiser: lbfgs, steps: 6, iterations: 10, impute_iterations: 60, deviation: true}
-  paper: {optimiser: scg, steps: 100, iterations: 10, impute_iterations: 500, deviation: false}
+  default: {optimiser: lbfgs, steps: 6, iterations: 10, impute_iterations: 60, start: auto, refill: masked, deviation: fitted}
+  paper: {optimiser: scg, steps: 100, iterations: 10, impute_iterations: 500, start: paper, refill: filled, deviation: false}

@@ -9,3 +9,7 @@ dynamics:
   velocity: false # predict the change of state
   fixed: false # keep alpha as given
   balanced: false # weigh the dynamics by channels / latent_dim
+mean_prediction: ${.presets.${.preset}.mean_prediction} # anchored to the learned paths, or free
+presets:
+  default: {mean_prediction: anchored}
+  paper: {mean_prediction: free}

@@ -8,8 +8,9 @@ em: # the first stage; `steps` counts those of the second, which moves the laten
   updates: ${..presets.${..preset}.updates} # J: updates of W in each M-step, each followed by `iterations`
   burn_in: ${..presets.${..preset}.burn_in} # moves that tune the step size
   leapfrog: ${..presets.${..preset}.leapfrog} # steps in each move
-  step_size: 0.01 # where the tuning starts
+  step_size: 0.3 # where the tuning starts, in standard deviations of the posterior
   mode_iterations: ${..presets.${..preset}.mode_iterations} # to find the mode at which the chain starts
+  restart: ${..presets.${..preset}.restart} # the second stage begins where the first did, not at the mean of the last samples
 presets:
-  default: {warm_up: 1, rounds: 6, samples: 6, updates: 1, burn_in: 3, leapfrog: 10, mode_iterations: 5, steps: 1}
-  paper: {warm_up: 0, rounds: 10, samples: 50, updates: 10, burn_in: 10, leapfrog: 100, mode_iterations: 100}
+  default: {warm_up: 2, rounds: 4, samples: 16, updates: 1, burn_in: 6, leapfrog: 20, mode_iterations: 0, restart: true, steps: 1}
+  paper: {warm_up: 0, rounds: 10, samples: 50, updates: 10, burn_in: 10, leapfrog: 100, mode_iterations: 100, restart: false}

@@ -7,3 +7,9 @@ steps: 8 # the first holds the signal-to-noise ratio fixed
 iterations: 30 # of L-BFGS in each step
 impute_iterations: 40 # of L-BFGS on the latents of a new sequence
 max_frames: 2000 # the squared lengths of the sequences may sum to its square
+start: ${.presets.${.preset}.start} # of the latents: auto, matched or paper (nearest frames and splines)
+deviation: ${.presets.${.preset}.deviation} # from the learned map, in predictions: fitted to each channel, or false
+preset: default
+presets:
+  default: {start: auto, deviation: fitted}
+  paper: {start: paper, deviation: false}

@@ -1,10 +1,12 @@
 title: Wang et al., Table 1 (kernels of the four-walker models)
 task: gpdm_torch.evaluation.tasks.gpdm.kernel_properties
+# T.MAP keeps the paper's rounds and samples, with shorter moves and M-steps. At the full counts it takes hours.
 sweep:
   - {algo: [map, balanced, fix_alpha, tmap], preset: [default]}
-  - {algo: [map, balanced, fix_alpha], preset: [paper]} # tmap takes hours at the paper's counts
+  - {algo: [map, balanced, fix_alpha], preset: [paper]}
+  - {algo: [tmap], preset: [paper], settings: [{em.leapfrog: 8, em.updates: 1}]}
 tables:
-  the paper's optimiser and counts:
+  preset=paper:
     where: {preset: paper}
     rows: algo
     metric: &properties [dynamics_snr, dynamics_cls, pose_snr, pose_cls]

@@ -1,12 +1,25 @@
 title: Zhao & Sun, Table 1 (a block missing from the training data)
 task: gpdm_torch.evaluation.tasks.gpdm.training_gaps
+# T.MAP keeps the paper's rounds and samples, with shorter moves and M-steps. At the full counts it takes hours.
 sweep:
-  - algo: [nearest, map, fix_alpha, balanced, tmap, map_plus, fix_alpha_plus, balanced_plus, tmap_plus]
+  - &nine
+    algo: [nearest, map, fix_alpha, balanced, tmap, map_plus, fix_alpha_plus, balanced_plus, tmap_plus]
     data: [cmu_walk, cmu_walk_35, cmu_run, cmu_golf, cmu_four_walkers]
     frame_shift: [0, 1, 2]
     channel_shift: [0, 1, 2]
+  - {<<: *nine, algo: [map, map_plus, fix_alpha, fix_alpha_plus, balanced, balanced_plus], preset: [paper]}
+  - &three
+    <<: *nine
+    algo: [tmap, tmap_plus]
+    preset: [paper]
+    settings: [{em.leapfrog: 8, em.updates: 1}]
+    frame_shift: [0]
+    channel_shift: [0]
+  - {<<: *three, frame_shift: [1], channel_shift: [1]}
+  - {<<: *three, frame_shift: [2], channel_shift: [2]}
 tables:
-  RMSE:
+  RMSE, preset=paper: &table0
+    where: {preset: paper}
     rows: algo
     columns: data
     metric: rmse
@@ -21,7 +34,9 @@ tables:
       fix_alpha_plus: [15.34, 6.08, 28.92, 15.27, 16.69]
       balanced_plus: [14.38, 6.51, 26.68, 16.06, 15.43]
       tmap_plus: [15.37, 6.62, 18.00, 14.68, 10.77]
-  −LP:
+  RMSE, defaults: {<<: *table0, where: {preset: null}}
+  −LP, preset=paper: &table1
+    where: {preset: paper}
     rows: algo
     columns: data
     metric: minus_lp
@@ -34,4 +49,9 @@ tables:
       fix_alpha_plus: [2.49, 0.10, 0.42, 0.16, 2.07]
       balanced_plus: [1.47, 0.27, 0.26, 0.17, 0.19]
       tmap_plus: [4.38, 0.37, 0.20, 0.34, 2.44]
-  coverage and time: {rows: algo, metric: [coverage_90, seconds]}
+  −LP, defaults: {<<: *table1, where: {preset: null}}
+  coverage and time, preset=paper: &table2
+    where: {preset: paper}
+    rows: algo
+    metric: [coverage_90, seconds]
+  coverage and time, defaults: {<<: *table2, where: {preset: null}}

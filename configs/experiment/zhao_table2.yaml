@@ -1,13 +1,18 @@
 title: Zhao & Sun, Table 2 (40 channels missing from new walks)
 task: gpdm_torch.evaluation.tasks.gpdm.held_out_walks
 fixed: {protocol: zhao_table2}
+# T.MAP keeps the paper's rounds and samples, with shorter moves and M-steps. At the full counts it takes hours.
 sweep:
   - {algo: [knn], settings: [{form: mean}, {form: objective}]}
-  - {algo: [vgpds]}
+  - {algo: [vgpds, sparse_gpdm]}
   - algo: [map, fix_alpha, balanced, tmap] # on complete data each equals its ⁺ form
-    options: [{method: cm}, {method: cm_plus}]
+    options: &both [{method: cm}, {method: cm_plus}]
+  - {algo: [vgpds], preset: [paper]}
+  - {algo: [map, fix_alpha, balanced], options: *both, preset: [paper]}
+  - {algo: [tmap], options: *both, preset: [paper], settings: [{em.leapfrog: 8, em.updates: 1}]}
 tables:
-  RMSE:
+  RMSE, preset=paper: &table0
+    where: {preset: paper}
     rows: method
     columns: walk
     metric: rmse
@@ -24,7 +29,9 @@ tables:
       fix_alpha cm_plus: [50.08, 49.99, 40.17, 56.82, 82.66, 79.49, 95.63, 65.77]
       balanced cm_plus: [46.72, 50.15, 42.33, 53.57, 83.02, 76.08, 90.04, 65.40]
       tmap cm_plus: [56.86, 57.88, 48.77, 60.24, 85.03, 83.29, 94.88, 70.05]
-  averages:
+  RMSE, defaults: {<<: *table0, where: {preset: null}}
+  averages, preset=paper: &table1
+    where: {preset: paper}
     rows: method
     metric: [rmse, minus_lp, coverage_90, seconds]
     published:
@@ -38,3 +45,4 @@ tables:
       fix_alpha cm_plus: [65.08, 6.79]
       balanced cm_plus: [63.41, 8.99]
       tmap cm_plus: [69.63, 2.94]
+  averages, defaults: {<<: *table1, where: {preset: null}}

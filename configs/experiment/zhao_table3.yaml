@@ -1,15 +1,22 @@
 title: Zhao & Sun, Table 3 (frames 5–35 missing from new walks)
 task: gpdm_torch.evaluation.tasks.gpdm.held_out_walks
 fixed: {protocol: zhao_table3}
+# T.MAP keeps the paper's rounds and samples, with shorter moves and M-steps. At the full counts it takes hours.
 sweep:
   - {algo: [knn], settings: [{form: objective}], training: [complete, incomplete]}
-  - {algo: [spline], training: [complete, incomplete]}
-  - {algo: [map, fix_alpha, balanced, tmap], options: [{method: cm}, {method: cm_plus}], training: [complete]}
-  - {algo: [map, fix_alpha, balanced, tmap], options: [{method: cm}], training: [incomplete]}
-  - {algo: [map_plus, fix_alpha_plus, balanced_plus, tmap_plus], options: [{method: cm_plus}], training: [incomplete]}
+  - {algo: [spline, vgpds, sparse_gpdm], training: [complete, incomplete]}
+  - &whole {algo: [map, fix_alpha, balanced, tmap], options: [{method: cm}, {method: cm_plus}], training: [complete]}
+  - &cm {algo: [map, fix_alpha, balanced, tmap], options: [{method: cm}], training: [incomplete]}
+  - &plus {algo: [map_plus, fix_alpha_plus, balanced_plus, tmap_plus], options: [{method: cm_plus}], training: [incomplete]}
+  - {<<: *whole, algo: [map, fix_alpha, balanced], preset: [paper]}
+  - {<<: *cm, algo: [map, fix_alpha, balanced], preset: [paper]}
+  - {<<: *plus, algo: [map_plus, fix_alpha_plus, balanced_plus], preset: [paper]}
+  - {<<: *whole, algo: [tmap], preset: [paper], settings: &short [{em.leapfrog: 8, em.updates: 1}]}
+  - {<<: *cm, algo: [tmap], preset: [paper], settings: *short}
+  - {<<: *plus, algo: [tmap_plus], preset: [paper], settings: *short}
 tables:
-  complete training data:
-    where: {training: complete}
+  complete training data, preset=paper: &table0
+    where: {preset: paper, training: complete}
     rows: method
     metric: [rmse, minus_lp, coverage_90]
     published:
@@ -23,8 +30,9 @@ tables:
       fix_alpha cm_plus: [46.54, 3.53]
       balanced cm_plus: [51.42, 4.41]
       tmap cm_plus: [51.04, 70.56]
-  incomplete training data:
-    where: {training: incomplete}
+  complete training data, defaults: {<<: *table0, where: {preset: null, training: complete}}
+  incomplete training data, preset=paper: &table1
+    where: {preset: paper, training: incomplete}
     rows: method
     metric: [rmse, minus_lp, coverage_90]
     published:
@@ -38,3 +46,4 @@ tables:
       fix_alpha_plus cm_plus: [50.87, 2.66]
       balanced_plus cm_plus: [52.91, 3.69]
       tmap_plus cm_plus: [49.05, 107.96]
+  incomplete training data, defaults: {<<: *table1, where: {preset: null, training: incomplete}}

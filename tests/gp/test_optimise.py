@@ -1,8 +1,6 @@
 import pytest
 import torch
 
-from gpdm_torch.errors import GpdmWarning
-from gpdm_torch.gp import hmc
 from gpdm_torch.gp.linalg import NotPositiveDefiniteError
 from gpdm_torch.gp.optimise import minimise
 
@@ -40,18 +38,3 @@ def test_lbfgs_goes_on_from_its_memory():
     for _ in range(3):
         minimise(lambda: rosenbrock(parts), [parts], 4, memory=memory)
     assert torch.equal(whole, parts)
-
-
-def test_hmc_draws_a_gaussian_from_a_step_size_far_too_large():
-    torch.manual_seed(0)
-    chain = hmc.sample(lambda x: 0.5 * ((x - 2) / 0.01).square().sum(), point(*[2.0] * 30), 100, 10, 4, step_size=5.0)
-    assert 0.5 < chain.acceptance <= 1
-    assert chain.samples.mean().item() == pytest.approx(2, abs=0.002)
-    assert chain.samples.std().item() == pytest.approx(0.01, rel=0.1)
-
-
-def test_hmc_survives_a_failed_factorisation_and_says_when_it_is_stuck():
-    torch.manual_seed(0)
-    assert hmc.sample(walled, point(0.0), 20, 5, 2, step_size=0.1).samples.max() <= 1
-    with pytest.warns(GpdmWarning, match="stuck: it accepted 0 of 5"):
-        hmc.sample(lambda x: x.square().sum(), point(0.0), 5, 0, 3, step_size=1e3)

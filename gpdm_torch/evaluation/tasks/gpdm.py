@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from gpdm_torch.data import cmu, missing
-from gpdm_torch.data.recording import Recording
+from gpdm_torch.data.recording import Array, Recording
 from gpdm_torch.data.sets import data_config, load_data
 from gpdm_torch.errors import one_of
 from gpdm_torch.evaluation.metrics import score
@@ -23,17 +23,24 @@ PROTOCOLS = {
     "zhao_table3": [([5, 35], [1, 50])],
     "wang_table2": [([5 + shift, 35 + shift], [1, 50]) for shift in range(12)],
 }
+_AHEAD = 30  # frames of a forecast
 Record = dict[str, Any]
 Settings = Mapping[str, Any] | None
 
 
 def training_gaps(
-    algo: str, data: str, frame_shift: int = 0, channel_shift: int = 0, settings: Settings = None, seed: int = 0
+    algo: str,
+    data: str,
+    frame_shift: int = 0,
+    channel_shift: int = 0,
+    settings: Settings = None,
+    seed: int = 0,
+    preset: str | None = None,
 ) -> Record:
     """Zhao & Sun's Table 1: recover a data set's own window, shifted, from the rest of it."""
     truths, damaged = _damaged(data, frame_shift, channel_shift)
     started = time.process_time()
-    estimates = fit(damaged, algo, seed, **(settings or {})).reconstruct()
+    estimates = fit(damaged, algo, seed, **_with_preset(settings, preset)).reconstruct()
     return _score(truths, damaged, estimates) | {"seconds": time.process_time() - started}
 
 
@@ -45,22 +52,23 @@ def held_out_walks(
     settings: Settings = None,
     walks: Sequence[str] = TEST_WALKS,
     seed: int = 0,
+    preset: str | None = None,
 ) -> list[Record]:
     """Recover new walks with a model of the four walkers: a record for each walk and window.
 
     `training="incomplete"` hides that data set's own window while learning. `options` go to `impute`.
     """
     windows = PROTOCOLS[one_of("protocol", protocol, PROTOCOLS)]
-    model = _four_walker_model(
-        algo, one_of("training", training, ("complete", "incomplete")), seed, *(settings or {}).items()
-    )
-    method = " ".join([algo, *map(str, (settings or {}).values()), *map(str, (options or {}).values())])
+    one_of("training", training, ("complete", "incomplete"))
+    model = _four_walker_model(algo, training, seed, *_with_preset(settings, preset).items())
+    chosen = [*({} if preset else settings or {}).values(), *(options or {}).values()]
+    method = " ".join([algo, *map(str, chosen)])
     return [{"method": method, **record} for record in _impute_walks(model, walks, windows, options or {})]
 
 
-def kernel_properties(algo: str, preset: str, seed: int = 0) -> Record:
+def kernel_properties(algo: str, preset: str, seed: int = 0, settings: Settings = None) -> Record:
     """Wang's Table 1: the signal-to-noise ratios and length scales of a model of the four walkers."""
-    return _four_walker_model(algo, "complete", seed, ("preset", preset)).summary()
+    return _four_walker_model(algo, "complete", seed, *_with_preset(settings, preset).items()).summary()
 
 
 def other_walks(algo: str, trial: str, seed: int) -> Record:
@@ -75,6 +83,46 @@ def other_walks(algo: str, trial: str, seed: int) -> Record:
     damaged = _hide(truth, [first, first + length - 1], [channel, channel + width - 1])
     ours, nearest = (_score([truth], [damaged], fit(damaged, name).reconstruct()) for name in (algo, "nearest"))
     return ours | {"ratio": ours["rmse"] / nearest["rmse"]}
+
+
+def other_trials(algo: str, trial: str, task: str, settings: Settings = None, seed: int = 0) -> Record:
+    """Fit one trial, and give the error of a fill or forecast as a ratio to that of a simple method."""
+    [truth] = cmu.poses([trial])
+    frames = len(truth.values)
+    windows = {
+        "block": ([50, 100], [1, 38]),
+        "frames": ([60, 85], [1, 50]),
+        "forecast": ([frames - 29, frames], [1, 50]),
+    }
+    damaged = _hide(truth, *windows[one_of("task", task, windows)])
+    past = damaged.values[:-_AHEAD]
+
+    def scores(name: str, **chosen: Any) -> Record:
+        if task != "forecast" or name == "auto":
+            return _score([truth], [damaged], fit(damaged, name, seed, **chosen).reconstruct())
+        return ahead(fit(past, name, seed, **chosen).forecast(past, _AHEAD))
+
+    def ahead(estimate: Estimate) -> Record:
+        return score([truth.values[-_AHEAD:]], [estimate], [np.isnan(damaged.values[-_AHEAD:])])
+
+    if task == "forecast":
+        simple = ahead(Estimate(repeat_last_cycle(past, _AHEAD), None))["rmse"]
+    else:
+        simple = scores("nearest" if task == "block" else "interp")["rmse"]
+    ours = scores(algo, **(settings or {}))
+    method = " ".join([algo, *(f"{key}={value}" for key, value in (settings or {}).items())])
+    return ours | {"ratio": ours["rmse"] / simple, "method": method}
+
+
+def repeat_last_cycle(past: Array, frames: int) -> Array:
+    """What followed the earlier 8 frames most like the last 8, plus the offset at the join times exp(−t/15)."""
+    ends = range(8, len(past) - frames + 1)
+    end = min(ends, key=lambda end: np.square(past[end - 8 : end] - past[-8:]).sum())
+    return past[end : end + frames] + (past[-1] - past[end - 1]) * np.exp(-np.arange(1, frames + 1) / 15)[:, None]
+
+
+def _with_preset(settings: Settings, preset: str | None) -> dict[str, Any]:
+    return {**({"preset": preset} if preset else {}), **(settings or {})}
 
 
 @cache

@@ -18,12 +18,17 @@ class Spline(Model):
         return [self._impute(y) for y in self.sequences]
 
     def _impute(self, y: Tensor) -> Moments:
-        from scipy.interpolate import CubicSpline
+        return spline(y, self.values.nanmean(0)), None
 
-        values = y.cpu().numpy().copy()
-        for group in Mask(~y.isnan()).groups:
-            seen, missed, channels = (index.cpu().numpy() for index in (group.seen, group.missed, group.channels))
-            inside = missed[(missed > seen[0]) & (missed < seen[-1])]
-            if len(inside):
-                values[np.ix_(inside, channels)] = CubicSpline(seen, values[np.ix_(seen, channels)])(inside)
-        return interpolate(y.new_tensor(values), self.values.nanmean(0)), None
+
+def spline(y: Tensor, fallback: Tensor) -> Tensor:
+    """`y` without gaps. An empty column takes its `fallback`."""
+    from scipy.interpolate import CubicSpline
+
+    values = y.cpu().numpy().copy()
+    for group in Mask(~y.isnan()).groups:
+        seen, missed, channels = (index.cpu().numpy() for index in (group.seen, group.missed, group.channels))
+        inside = missed[(missed > seen[0]) & (missed < seen[-1])]
+        if len(inside):
+            values[np.ix_(inside, channels)] = CubicSpline(seen, values[np.ix_(seen, channels)])(inside)
+    return interpolate(y.new_tensor(values), fallback)

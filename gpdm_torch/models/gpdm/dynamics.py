@@ -2,13 +2,16 @@
 
 import math
 from collections.abc import Callable, Sequence
-from itertools import accumulate
+from functools import partial
+from itertools import accumulate, pairwise
 
 import torch
 from gpytorch.kernels import AdditiveKernel, Kernel
 from torch import Tensor, nn
 
 from gpdm_torch.errors import GpdmError, one_of, positive_number, true_or_false, whole_number
+from gpdm_torch.gp.arrays import Values, library
+from gpdm_torch.gp.fused import Regression, Term, total
 from gpdm_torch.gp.kernels import linear, rbf
 from gpdm_torch.gp.likelihood import gaussian_nll
 from gpdm_torch.gp.process import Posterior, Process
@@ -49,27 +52,32 @@ class Dynamics(nn.Module):
             blocks += [columns[-controls:]] if controls else []
             terms = [rbf(scale, inverse_width, blocks)] if "rbf" in kernel else []
             kernel = AdditiveKernel(*terms, *(linear(slope, block) for block in blocks if "linear" in kernel))
-        self.process = make_process(kernel, precision, len(columns)).requires_grad_(not self.fixed)
+        self.process = make_process(kernel, precision, len(columns))
+        if self.fixed:
+            self.process.requires_grad_(False)
 
-    def transitions(self, latents: Tensor, controls: Tensor | None) -> tuple[Tensor, Tensor]:
+    def transitions(self, latents: Values, controls: Values | None) -> tuple[Values, Values]:
         """The inputs and targets of one sequence."""
         targets = latents[..., self.order :, :]
         if self.velocity:
             targets = targets - latents[..., self.order - 1 : -1, :]
         return self._inputs(latents[..., :-1, :], controls), targets
 
-    def all_transitions(self, latents: Tensor, lengths: list[int], controls: Tensor | None) -> tuple[Tensor, Tensor]:
+    def all_transitions(self, latents: Values, lengths: list[int], controls: Values | None) -> tuple[Values, Values]:
         if len(lengths) == 1:
             return self.transitions(latents, controls)
-        driving = [None] * len(lengths) if controls is None else controls.split(lengths)
-        inputs, targets = zip(*map(self.transitions, latents.split(lengths, -2), driving), strict=True)
-        return torch.cat(inputs, -2), torch.cat(targets, -2)
+        spans = [slice(*span) for span in pairwise(accumulate(lengths, initial=0))]
+        parts = [self.transitions(latents[..., s, :], None if controls is None else controls[s]) for s in spans]
+        inputs, targets = (library(latents).concatenate(part, -2) for part in zip(*parts, strict=True))
+        return inputs, targets
 
     def objective(self, latents: Tensor, lengths: list[int], controls: Tensor | None, weight: float = 1.0) -> Tensor:
         """weight · L_X (eq. 29), with the prior on α. The first states of each sequence are standard normal."""
-        firsts = [latents.narrow(-2, start, self.order) for start in accumulate(lengths[:-1], initial=0)]
-        steps = self.process.objective(*self.all_transitions(latents, lengths, controls), weight=weight)
-        return torch.add(steps, torch.cat(firsts, -2).square().sum((-2, -1)), alpha=weight / 2)
+        return total(self.term(latents, lengths, controls, weight))
+
+    def term(self, latents: Tensor, lengths: list[int], controls: Tensor | None, weight: float = 1.0) -> Term:
+        constants = [] if controls is None else [controls]
+        return self.process.term(partial(self._regression, lengths), [latents], constants, weight=weight)
 
     def posterior(self, latents: Tensor, lengths: list[int], controls: Tensor | None, smoothing: float) -> Posterior:
         return next(self.process.posteriors(*self.all_transitions(latents, lengths, controls), extra_noise=smoothing))
@@ -91,17 +99,41 @@ class Dynamics(nn.Module):
         states = list(start.split(1, -2))
         for t in range(self.order, frames):
             recent = None if controls is None else controls[t - self.order : t]
-            change = step(self._inputs(torch.cat(states[-self.order :], -2), recent))
-            states.append(states[-1] + change if self.velocity else change)
+            states.append(self.step(step, torch.cat(states[-self.order :], -2), recent))
         return torch.cat(states[:frames], -2)
 
-    def _inputs(self, states: Tensor, controls: Tensor | None) -> Tensor:
+    def step(self, step: Callable[[Tensor], Tensor], states: Tensor, controls: Tensor | None = None) -> Tensor:
+        """The state that follows `order` of them."""
+        change = step(self._inputs(states, controls))
+        return states[..., -1:, :] + change if self.velocity else change
+
+    def _regression(self, lengths: list[int], latents: Values, controls: Values | None = None) -> Regression:
+        """Every transition, with the penalty ½‖x‖² on each sequence's first states."""
+        order, width, starts = self.order, latents.shape[-1], list(accumulate(lengths, initial=0))
+        firsts = [latents[..., start : start + order, :] for start in starts[:-1]]
+
+        def pull_back(by_inputs: Values, by_targets: Values) -> list[Values]:
+            total = library(latents).zeros_like(latents)
+            for i, (start, end) in enumerate(pairwise(starts)):
+                own, rows = total[..., start:end, :], slice(start - i * order, end - (i + 1) * order)
+                own[..., :order, :], own[..., order:, :] = firsts[i], by_targets[..., rows, :]
+                if self.velocity:
+                    own[..., order - 1 : -1, :] -= by_targets[..., rows, :]
+                for lag in range(order):
+                    own[..., order - 1 - lag : -1 - lag, :] += by_inputs[..., rows, lag * width : (lag + 1) * width]
+            return [total]
+
+        penalty = 0.5 * sum((first * first).sum((-2, -1)) for first in firsts)
+        return Regression(*self.all_transitions(latents, lengths, controls), penalty, pull_back)
+
+    def _inputs(self, states: Values, controls: Values | None) -> Values:
         """[x_t, x_t−1, …, u_t] for every t that has enough past."""
-        count = states.shape[-2]
+        xp, count = library(states), states.shape[-2]
         columns = [states[..., self.order - 1 - lag : count - lag, :] for lag in range(self.order)]
         if controls is not None:
-            columns.append(controls[self.order - 1 : count].expand(*states.shape[:-2], -1, -1))
-        return columns[0] if len(columns) == 1 else torch.cat(columns, -1)
+            recent = controls[self.order - 1 : count]
+            columns.append(xp.broadcast_to(recent, (*states.shape[:-2], *recent.shape)))
+        return columns[0] if len(columns) == 1 else xp.concatenate(columns, -1)
 
 
 def independent_steps(posterior: Posterior, noise: Tensor) -> Callable[[Tensor], Tensor]:

@@ -7,18 +7,22 @@ from torch import Tensor
 
 from gpdm_torch.data.recording import Array
 from gpdm_torch.data.sequences import as_array, as_controls
-from gpdm_torch.errors import GpdmError, whole_number
+from gpdm_torch.errors import GpdmError, one_of, whole_number
 from gpdm_torch.gp import hmc
+from gpdm_torch.gp.fused import total
 from gpdm_torch.gp.process import Posterior
 from gpdm_torch.models.context import running_on
 from gpdm_torch.models.estimate import Moments
 from gpdm_torch.models.gpdm.dynamics import Dynamics, JointSteps, independent_steps
 from gpdm_torch.models.gpdm.gplvm import GPLVM, describe_kernel
 from gpdm_torch.models.gpdm.inference import LatentPrior
+from gpdm_torch.models.gpdm.passages import Passages
+from gpdm_torch.models.gpdm.posterior import draw
 
 _SLIP = 0.3  # of a typical step
 _SMOOTHING = 4  # times the slip's variance
-_PARTICLES = 200
+_PARTICLES, _DRAWS = 200, 24  # random futures behind a forecast's variance, with a fixed deviation and a fitted one
+_BURN_IN, _LEAPFROG, _STEP_SIZE, _THINNING = 21, 20, 0.25, 2  # of `latent_posterior`
 _RECENT = 200  # frames of the past that a forecast looks at
 _MOST_SAMPLED = 50_000_000  # samples × frames²: each sampled trajectory has a covariance matrix
 
@@ -28,13 +32,14 @@ class GPDM(GPLVM):
 
     takes_controls = True
 
-    def __init__(self, dynamics: Dynamics, **settings: Any) -> None:
+    def __init__(self, dynamics: Dynamics, mean_prediction: str = "free", **settings: Any) -> None:
         super().__init__(**settings)
         if not isinstance(dynamics, Dynamics):
             raise GpdmError(
                 f"dynamics is a group of settings, not {dynamics!r}. Set its keys, such as dynamics.kernel."
             )
         self.dynamics = dynamics
+        self.mean_prediction = one_of("mean_prediction", mean_prediction, ("anchored", "free"))
         self.min_frames = dynamics.order + 2
 
     def setup(self) -> None:
@@ -46,7 +51,11 @@ class GPDM(GPLVM):
     @torch.no_grad()
     def initialise(self) -> None:
         super().initialise()
-        self.dynamics.process.start_at(self.dynamics.all_transitions(self.latents, self.lengths, self._drive())[0])
+        self.dynamics.process.start_at(self.dynamics.all_transitions(self.latents, self.lengths, self.drive())[0])
+
+    def objective(self, latents: Tensor, completed: Tensor | None = None) -> Tensor:
+        steps = self.dynamics.term(latents, self.lengths, self.drive(), self.balance)
+        return total(self.poses.term(latents, completed), steps)
 
     def latent_samples(
         self, frames: int, samples: int | None = None, seed: int | None = 0, start: Any = None, controls: Any = None
@@ -55,6 +64,29 @@ class GPDM(GPLVM):
         count = None if samples is None else whole_number("samples", samples)
         with running_on(self.device, seed), torch.no_grad():
             return self._trajectories(whole_number("frames", frames), count, start, controls).cpu().numpy()
+
+    def encode(self, y: Any, method: str | None = None, controls: Any = None) -> Array:
+        frames = self._encode(y)[0]
+        with running_on(self.device, 0), torch.no_grad():
+            prior = self._trajectory_nll(self._new_drive(controls, len(frames)), self._slip())
+            return self._points(frames, prior, method).cpu().numpy()
+
+    def latent_posterior(self, samples: int = 20, seed: int | None = 0) -> Array:
+        """Draws of the training latents given the hyperparameters: samples × frames × latent_dim.
+
+        Each is turned and shifted onto the learned latents, where the kernels leave the poses blind to that.
+        """
+        if not self.exact:
+            raise GpdmError(f"{self.name} cannot sample its latents: that needs an exact process. Use algo=tmap_plus.")
+        count = whole_number("samples", samples)
+        with running_on(self.device, seed):
+            drawn = draw(self, self.latents, count, _BURN_IN, _LEAPFROG, _STEP_SIZE, _THINNING).aligned
+        hmc.warn_unless_mixed(hmc.mixing(drawn), count, "They may spread too little. Ask for more samples.")
+        return drawn.cpu().numpy()
+
+    def idle_settings(self) -> dict[str, str]:
+        driven = {} if self.controls is None else {"mean_prediction": "with controls it is always free"}
+        return super().idle_settings() | driven
 
     def summary(self) -> dict[str, Any]:
         return super().summary() | describe_kernel("dynamics", self.dynamics.process)
@@ -74,19 +106,35 @@ class GPDM(GPLVM):
         y = y[max(0, int((~y.isnan()).any(1).nonzero()[-1]) - _RECENT) :]
         drive = None if drive is None else drive[-len(y) - frames :]
         self._check_size(len(y) + frames)
-        past = self._infer(y, self._trajectory_nll(drive, self._slip()), self.deviation)
-        posterior = self._posterior(smoothed=True)
-        start, ahead = past.points[-order:], None if drive is None else drive[len(y) - order :]
-        path = self.dynamics.rollout(posterior.mean, start, order + frames, ahead)[order:]
-        paths = self.dynamics.rollout(
-            independent_steps(posterior, self.dynamics.process.noise + self._slip()),
-            start.expand(_PARTICLES, -1, -1),
-            order + frames,
-            ahead,
-        )
-        poses = self.poses.predict(self.latents, torch.cat([path[None], paths[:, order:]]))[0]
+        prior, ahead = self._trajectory_nll(drive, self._slip()), None if drive is None else drive[len(y) - order :]
+        if self.deviation == "fitted":
+            points = self._points(y, prior, "cm_plus")
+            path, draws = self._futures(points, frames, ahead, _DRAWS)
+            return self._trained().forecast(y, torch.cat([points, path]), draws)
+        past = self._infer(y, prior, bool(self.deviation))
+        path, draws = self._futures(past.points, frames, ahead, _PARTICLES)
+        poses = self.poses.predict(self.latents, torch.cat([path[None], draws]))[0]
         mean, variance = past.moments(future=path)
         return mean[-frames:], (variance[-frames:] + (poses[1:] - poses[0]).square().mean(0)).sqrt()
+
+    def _futures(self, past: Tensor, frames: int, drive: Tensor | None, draws: int) -> tuple[Tensor, Tensor]:
+        """The mean prediction of the latents that follow `past`, and random `draws` of them."""
+        if self._anchored:
+            return self._passages().forecast(past, frames, draws)
+        posterior, order = self._posterior(smoothed=True), self.dynamics.order
+        random = independent_steps(posterior, self.dynamics.process.noise + self._slip())
+        return (
+            self.dynamics.rollout(posterior.mean, past[-order:], order + frames, drive)[order:],
+            self.dynamics.rollout(random, past[-order:].expand(draws, -1, -1), order + frames, drive)[:, order:],
+        )
+
+    @property
+    def _anchored(self) -> bool:
+        """Controls drive a trajectory off the learned paths on purpose."""
+        return self.mean_prediction == "anchored" and self.controls is None
+
+    def _passages(self) -> Passages:
+        return Passages(self.dynamics, self._posterior(smoothed=True), list(self.latents.detach().split(self.lengths)))
 
     def _generate(self, frames: int, samples: int | None, start: Any = None, controls: Any = None) -> Tensor:
         return self.poses.predict(self.latents, self._trajectories(frames, samples, start, controls))[0]
@@ -98,6 +146,8 @@ class GPDM(GPLVM):
             self._new_drive(controls, frames),
             self._posterior(smoothed=samples is None),
         )
+        if samples is None and self._anchored:
+            return self._passages().generate(first, frames)
         if samples is None:
             return self.dynamics.rollout(posterior.mean, first, frames, drive)
         if samples * frames**2 > _MOST_SAMPLED:
@@ -129,13 +179,10 @@ class GPDM(GPLVM):
             )
         return state.view(shape)
 
-    def _latent_objective(self, latents: Tensor) -> Tensor:
-        return self.dynamics.objective(latents, self.lengths, self._drive(), self.balance)
-
     def _posterior(self, smoothed: bool = False) -> Posterior:
         """The learned dynamics retrace the training path, off its end too. Smoothing merges its cycles into one."""
         smoothing = _SMOOTHING * self._slip() if smoothed else 0.0
-        return self.dynamics.posterior(self.latents.detach(), self.lengths, self._drive(), smoothing)
+        return self.dynamics.posterior(self.latents.detach(), self.lengths, self.drive(), smoothing)
 
     def _trajectory_nll(self, drive: Tensor | None, slip: float) -> LatentPrior:
         posterior = self._posterior()
@@ -146,7 +193,7 @@ class GPDM(GPLVM):
         steps = self.latents.detach().diff(dim=0).square().mean(1).median()
         return _SLIP**2 * float(steps) if self.deviation else 0.0
 
-    def _drive(self, controls: Tensor | None = None) -> Tensor | None:
+    def drive(self, controls: Tensor | None = None) -> Tensor | None:
         """Controls, by default those of training, standardised so that their units do not matter."""
         if self.controls is None:
             return None
@@ -166,4 +213,4 @@ class GPDM(GPLVM):
             raise GpdmError(
                 f"controls has {given.shape[1]} columns. Give the {expected} that the model was fitted with."
             )
-        return self._drive(self.controls.new_tensor(given))
+        return self.drive(self.controls.new_tensor(given))

@@ -10,15 +10,17 @@ from torch import Tensor, nn
 
 from gpdm_torch.data.recording import Array
 from gpdm_torch.data.sequences import as_array
-from gpdm_torch.errors import GpdmError, one_of, positive_number, true_or_false, whole_number
+from gpdm_torch.errors import GpdmError, one_of, positive_number, whole_number
 from gpdm_torch.gp.kernels import rbf
 from gpdm_torch.gp.optimise import minimise
 from gpdm_torch.gp.process import Process
 from gpdm_torch.models.base import Model
-from gpdm_torch.models.estimate import Moments
+from gpdm_torch.models.context import running_on
+from gpdm_torch.models.estimate import Estimate, Moments
+from gpdm_torch.models.gpdm.deviating import Trained, as_deviation
 from gpdm_torch.models.gpdm.inference import LatentPrior, NewSequence
 from gpdm_torch.models.gpdm.poses import PoseMap
-from gpdm_torch.models.gpdm.start import first_guess, principal_components
+from gpdm_torch.models.gpdm.start import STARTS, guesses, paper_latents, principal_components
 
 
 class GPLVM(Model):
@@ -39,10 +41,12 @@ class GPLVM(Model):
         steps: int,
         iterations: int,
         impute_iterations: int,
-        deviation: bool = True,
+        deviation: bool | str = True,
         kernel: str | Kernel = "rbf",
         scale_prior: float = 1000.0,
         max_frames: int = 4000,
+        start: str = "matched",
+        refill: str = "masked",
     ) -> None:
         super().__init__()
         self.latent_dim = whole_number("latent_dim", latent_dim)
@@ -50,9 +54,10 @@ class GPLVM(Model):
         self.optimiser = one_of("optimiser", optimiser, ("lbfgs", "scg"))
         self.steps, self.iterations = whole_number("steps", steps, 0), whole_number("iterations", iterations)
         self.impute_iterations = whole_number("impute_iterations", impute_iterations)
-        self.deviation = true_or_false("deviation", deviation)
+        self.deviation = as_deviation(deviation)
         self.scale_prior = positive_number("scale_prior", scale_prior)
         self.max_frames = whole_number("max_frames", max_frames)
+        self.starts_from, self.refill = one_of("start", start, STARTS), one_of("refill", refill, ("masked", "filled"))
         if not isinstance(kernel, Kernel):
             one_of("kernel", kernel, ["rbf"])
         self._kernel = [kernel if isinstance(kernel, Kernel) else rbf(1.0, 1.0)]  # the list defers its registration
@@ -60,27 +65,53 @@ class GPLVM(Model):
     def setup(self) -> None:
         if self.exact:
             self._check_size(len(self.values))
-        self.poses = PoseMap(self._process(self._kernel[0], math.e, self.latent_dim), self.values, self.scale_prior).to(
-            self.values
-        )
+        process = self._process(self._kernel[0], math.e, self.latent_dim)
+        keeps_fill = self.gaps == "reconstruct" and self.refill == "filled"
+        self.poses = PoseMap(process, self.values, self.scale_prior, keeps_fill).to(self.values)
         self.latents = nn.Parameter(self.values.new_zeros(len(self.values), self.latent_dim))
 
     @torch.no_grad()
     def initialise(self) -> None:
-        guess = torch.cat([first_guess(y, self.sequences) for y in self.sequences])
-        self.latents.copy_(principal_components(guess, self.latent_dim))
+        sequences = self.sequences
+        guess = guesses(self.starts_from, sequences, self.layout)
+        if self.starts_from == "paper":
+            self.latents.copy_(paper_latents(sequences, guess, self.latent_dim))
+        else:
+            self.latents.copy_(principal_components(guess, self.latent_dim))
+        if self.poses.filled is not None:
+            self.poses.filled.copy_(guess - self.poses.centre)
         self.poses.process.start_at(self.latents)
         self.poses.update_scales(self.latents)
 
     def fit_step(self, step: int) -> dict[str, float]:
-        completed = self._completed()
+        self.poses.refill(self.latents)
+        completed = self.completed()
         self.poses.update_scales(self.latents, completed)
         free = [p for p in self.parameters() if p.requires_grad and p is not self.poses.log_scales]
         return {"objective": self._minimise(lambda: self.objective(self.latents, completed), free, self.scratch)}
 
     def objective(self, latents: Tensor, completed: Tensor | None = None) -> Tensor:
         """The negative log-posterior up to a constant (Zhao & Sun 2015, eq. 3 and 7), for each batch of latents."""
-        return self.poses.objective(latents, completed) + self._latent_objective(latents)
+        return self.poses.objective(latents, completed) + 0.5 * latents.square().sum((-2, -1))
+
+    def start_fill(self) -> list[Estimate]:
+        """The training sequences as the method `start` fills them. The latents began at their principal components."""
+        with running_on(self.device, 0), torch.no_grad():
+            parts = guesses(self.starts_from, self.sequences, self.layout).split(self.lengths)
+        given = zip(parts, self.corpus.sequences, strict=True)
+        return [self.decode(part, None, self.corpus.layout.shape, y) for part, y in given]
+
+    def completed(self) -> Tensor | None:
+        """The data that `objective` takes as complete, or None where gaps are marginalised."""
+        return self.poses.completed(self.latents) if self.gaps == "reconstruct" else None
+
+    def idle_settings(self) -> dict[str, str]:
+        return {"refill": "gaps=marginalise fills nothing"} if self.gaps == "marginalise" else {}
+
+    def encode(self, y: Any, method: str | None = None) -> Array:
+        """The most probable latents of a new sequence, frames × latent_dim, as `impute` finds them."""
+        with running_on(self.device, 0), torch.no_grad():
+            return self._points(self._encode(y)[0], self._new_latent_nll(), method).cpu().numpy()
 
     def latent_trajectories(self) -> list[Array]:
         """The latent coordinates of each training sequence."""
@@ -99,9 +130,11 @@ class GPLVM(Model):
         return {"latent_dim": self.latent_dim, **describe_kernel("pose", self.poses.process)}
 
     def _loss(self) -> Tensor:
-        return self.objective(self.latents, self._completed())
+        return self.objective(self.latents, self.completed())
 
     def _reconstruct(self) -> list[Moments]:
+        if self.deviation == "fitted":
+            return self._trained().reconstruct()
         if self.deviation and self.exact:
             mean, variance = self.poses.predict_with_drift(self.latents, self.lengths)
         else:
@@ -117,14 +150,11 @@ class GPLVM(Model):
     def _process(self, kernel: Kernel, precision: float, inputs: int) -> Process:
         return Process(kernel, precision, inputs)
 
-    def _latent_objective(self, latents: Tensor) -> Tensor:
-        return 0.5 * latents.square().sum((-2, -1))
-
     def _new_latent_nll(self) -> LatentPrior:
         return lambda latents: 0.5 * (latents.square() + math.log(2 * math.pi)).sum()
 
-    def _completed(self) -> Tensor | None:
-        return self.poses.completed(self.latents) if self.gaps == "reconstruct" else None
+    def _trained(self) -> Trained:
+        return Trained(self.poses.process.covariance().matrix, self.values, self.latents, self.lengths)
 
     def _minimise(self, objective: Callable[[], Tensor], free: list[Any], memory: dict[str, Any] | None) -> float:
         return minimise(objective, free, self.iterations, self.optimiser, memory)
@@ -137,9 +167,23 @@ class GPLVM(Model):
             )
 
     def _recover(self, y: Tensor, prior: LatentPrior, method: str | None) -> Moments:
-        method = one_of("method", method or ("cm" if self.gaps == "reconstruct" else "cm_plus"), ("cm", "cm_plus"))
-        mean, variance = self._infer(y, prior, self.deviation, method == "cm_plus").moments(method == "cm_plus")
+        if self.deviation == "fitted":
+            return self._trained().impute(y, self._points(y, prior, method))
+        marginalise = self._marginalises(method)
+        mean, variance = self._infer(y, prior, bool(self.deviation), marginalise).moments(marginalise)
         return mean, variance.sqrt()
+
+    def _points(self, y: Tensor, prior: LatentPrior, method: str | None) -> Tensor:
+        """The latents of `y`. A frame that the model was trained on keeps its own."""
+        marginalise, twins = self._marginalises(method), self._trained().twins(y)
+        learned = self.latents.detach()[twins]
+        if (twins >= 0).all():
+            return learned
+        return learned.where(twins[:, None] >= 0, self._infer(y, prior, bool(self.deviation), marginalise).points)
+
+    def _marginalises(self, method: str | None) -> bool:
+        default = "cm" if self.gaps == "reconstruct" else "cm_plus"
+        return one_of("method", method or default, ("cm", "cm_plus")) == "cm_plus"
 
     def _joint_log_prob(self, y: Tensor, prior: LatentPrior) -> Tensor:
         """Eq. 20 at the most probable latents. A deviation would excuse just what makes a sequence improbable."""
@@ -153,7 +197,8 @@ class GPLVM(Model):
                 f"The training data has {len(self.poses.mask.groups)} patterns of gaps, and a new sequence needs a "
                 f"matrix of {len(self.values)} frames for each. Use algo=sparse_gpdm, or fit with a higher max_frames."
             )
-        sequence = NewSequence(self.poses, self.latents.detach(), y, first_guess(y, self.sequences), deviates)
+        guess = y if self.starts_from == "paper" else guesses(self.starts_from, self.sequences, self.layout, y)
+        sequence = NewSequence(self.poses, self.latents.detach(), y, guess, deviates)
         sequence.optimise(prior, marginalise, self.impute_iterations, self.optimiser)
         return sequence
 

@@ -8,23 +8,23 @@ import torch
 from torch import Tensor
 
 from gpdm_torch.gp.conditional import Conditional
-from gpdm_torch.gp.neighbours import distances
 from gpdm_torch.gp.optimise import minimise
 from gpdm_torch.models.gpdm.deviation import Deviation
 from gpdm_torch.models.gpdm.poses import PoseMap
+from gpdm_torch.models.gpdm.start import borrowed_latents
 
 LatentPrior = Callable[[Tensor], Tensor]  # −ln p(X* | Γ)
 _CM_ROUNDS = 10
 
 
 class NewSequence:
-    """Its latents, `points`, start at those of the training poses nearest to `guess`, which is `y` without gaps."""
+    """Its latents, `points`, start at those of the training poses nearest to `guess`, which is `y` or a fill of it."""
 
     def __init__(self, poses: PoseMap, latents: Tensor, y: Tensor, guess: Tensor, deviates: bool) -> None:
         self.poses, self.posteriors = poses, poses.posteriors(latents)
         self.observed, self.targets = ~y.isnan(), poses.scaled(y)
         learned = self._mean(latents) / poses.scales + poses.centre
-        self.points = latents[torch.cat([distances(part, learned).argmin(1) for part in guess.split(512)])].detach()
+        self.points = borrowed_latents(guess, learned, latents)
         misfit = (self.targets - self._mean(self.points))[self.observed].square().mean()
         self.deviation = Deviation(misfit) if deviates else None
 

@@ -3,7 +3,9 @@
 import torch
 from torch import Tensor, nn
 
+from gpdm_torch.gp.arrays import Values, library
 from gpdm_torch.gp.conditional import fill_gaps
+from gpdm_torch.gp.fused import Regression, Term, total
 from gpdm_torch.gp.masks import Mask
 from gpdm_torch.gp.process import Posterior, Process
 from gpdm_torch.models.gpdm.deviation import training_drift
@@ -16,13 +18,15 @@ class PoseMap(nn.Module):
     centred: Tensor  # zero in the gaps
     observed: Tensor
     prior_std: Tensor
+    filled: Tensor | None  # `centred` with its gaps filled, for a learner that treats its own fill as data
 
-    def __init__(self, process: Process, values: Tensor, prior_std: float) -> None:
+    def __init__(self, process: Process, values: Tensor, prior_std: float, keeps_fill: bool = False) -> None:
         super().__init__()
         self.process = process
         self.register_buffer("centre", values.nanmean(0))
         self.register_buffer("centred", (values - self.centre).nan_to_num(), persistent=False)
         self.register_buffer("observed", ~values.isnan(), persistent=False)
+        self.register_buffer("filled", self.centred.clone() if keeps_fill else None)
         self._mask = Mask(self.observed)
         spread = (self.centred.square().sum(0) / self._mask.counts).sqrt()
         # The prior on W is meant for degrees. It widens for channels in tiny units, but not for rounding noise.
@@ -43,9 +47,11 @@ class PoseMap(nn.Module):
 
     def objective(self, latents: Tensor, completed: Tensor | None = None) -> Tensor:
         """L_Y (Zhao & Sun 2015, eq. 8 and 9, or eq. 4 on `completed` data), with the priors on β and W."""
-        (centred, mask, counts), scales = self._data(completed), self.scales
-        by_channel = 0.5 * (scales / self.prior_std).square() - counts * self.log_scales
-        return self.process.objective(latents, centred * scales, mask) + by_channel.sum()
+        return total(self.term(latents, completed))
+
+    def term(self, latents: Tensor, completed: Tensor | None) -> Term:
+        centred, mask, counts = self._data(completed)
+        return self.process.term(_scaled_poses, [latents, self.log_scales], [centred, counts, self.prior_std], mask)
 
     @torch.no_grad()
     def update_scales(self, latents: Tensor, completed: Tensor | None = None) -> None:
@@ -59,14 +65,20 @@ class PoseMap(nn.Module):
 
     @torch.no_grad()
     def completed(self, latents: Tensor) -> Tensor | None:
-        """The centred data with the predicted mean in each gap, or None without gaps."""
+        """The centred data with the kept fill or else the predicted mean in each gap, or None without gaps."""
         if self.mask.complete:
             return None
-        return torch.where(self.observed, self.centred, self.predict(latents, latents)[0] - self.centre)
+        return self._with_mean(latents) if self.filled is None else self.filled
+
+    @torch.no_grad()
+    def refill(self, latents: Tensor) -> None:
+        """A kept fill becomes μ_Y = kᵀ K⁻¹ Y on the filled Y, so its errors carry over (Zhao & Sun, section 2.3)."""
+        if self.filled is not None:
+            self.filled = self._with_mean(latents)
 
     def predict(self, latents: Tensor, points: Tensor) -> tuple[Tensor, Tensor]:
         """Mean and variance of the pose at each of `points` (Wang et al. 2008, eq. 33 and 34)."""
-        mean, variance = self.process.predict(latents, self.centred * self.scales, self.mask, points.flatten(0, -2))
+        mean, variance = self.process.predict(latents, *self._evidence(), points.flatten(0, -2))
         return self.unscaled(mean.view(*points.shape[:-1], -1), variance.view(*points.shape[:-1], -1))
 
     def predict_with_drift(self, latents: Tensor, lengths: list[int]) -> tuple[Tensor, Tensor]:
@@ -78,7 +90,7 @@ class PoseMap(nn.Module):
 
     def posteriors(self, latents: Tensor) -> list[Posterior]:
         """They predict `scaled` poses."""
-        return list(self.process.posteriors(latents, self.centred * self.scales, self.mask))
+        return list(self.process.posteriors(latents, *self._evidence()))
 
     def scaled(self, poses: Tensor) -> Tensor:
         return (poses - self.centre).nan_to_num() * self.scales
@@ -86,5 +98,29 @@ class PoseMap(nn.Module):
     def unscaled(self, mean: Tensor, variance: Tensor) -> tuple[Tensor, Tensor]:
         return mean / self.scales + self.centre, variance / self.scales.square()
 
-    def _data(self, completed: Tensor | None) -> tuple[Tensor, Mask | None, Tensor | int]:
-        return (self.centred, self.mask, self.mask.counts) if completed is None else (completed, None, len(completed))
+    def _with_mean(self, latents: Tensor) -> Tensor:
+        return torch.where(self.observed, self.centred, self.predict(latents, latents)[0] - self.centre)
+
+    def _evidence(self) -> tuple[Tensor, Mask | None]:
+        """The scaled values that predictions rest on, and their mask."""
+        centred, mask, _ = self._data(self.filled)
+        return centred * self.scales, mask
+
+    def _data(self, completed: Tensor | None) -> tuple[Tensor, Mask | None, Tensor]:
+        mask = self.mask
+        if completed is None:
+            return self.centred, mask, mask.counts
+        return completed, None, torch.full_like(mask.counts, len(completed))
+
+
+def _scaled_poses(
+    latents: Values, log_scales: Values, centred: Values, counts: Values, prior_std: Values
+) -> Regression:
+    """The targets Y W, with the penalty Σ_k (w_k² / 2σ² − N_k ln w_k)."""
+    scales = library(latents).exp(log_scales)
+    targets, squares = centred * scales, (scales / prior_std) ** 2
+
+    def pull_back(by_latents: Values, by_targets: Values) -> list[Values]:
+        return [by_latents, (by_targets * targets).sum(-2) + squares - counts]
+
+    return Regression(latents, targets, (0.5 * squares - counts * log_scales).sum(), pull_back)

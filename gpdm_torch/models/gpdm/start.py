@@ -3,13 +3,70 @@
 import torch
 from torch import Tensor
 
+from gpdm_torch.config import algo_config
+from gpdm_torch.data.sequences import Corpus, Layout
 from gpdm_torch.gp.neighbours import distances, interpolate, neighbour_means
+from gpdm_torch.models.baselines.spline import spline
+from gpdm_torch.models.registry import build_model
+
+STARTS = ("auto", "matched", "paper")
+_SHORT_GAP = 3  # frames that a straight line crosses well enough, at no cost
 
 _MOST_DONORS = 2000  # frames searched for each gap, which keeps the cost linear in a long recording
 _CONTEXT = 8  # frames on each side of a gap that a stretch must match
 _FADE = 3
 _LAGS = (-3, 0, 3)
 _TEMPOS = tuple(1.04**power for power in range(-9, 10))
+
+
+def guesses(start: str, training: list[Tensor], layout: Layout, new: Tensor | None = None) -> Tensor:
+    """The frames of a `new` sequence, or else of the `training` ones, with their gaps filled by the method `start`."""
+    wanted = training if new is None else [new]
+    if start == "auto":
+        return _by_auto(wanted, [] if new is None else training, layout)
+    if start == "matched":
+        return torch.cat([first_guess(y, training) for y in wanted])
+    values = torch.cat(training)
+    return torch.cat([spline(neighbour_means(y, values, 1), values.nanmean(0)) for y in wanted])
+
+
+def paper_latents(sequences: list[Tensor], guess: Tensor, count: int) -> Tensor:
+    """Algorithm 1 of Zhao & Sun: the principal components of the complete frames, which the others borrow.
+
+    Data without enough complete frames, which the paper does not treat, uses those of `guess`.
+    """
+    values = torch.cat(sequences)
+    complete = ~values.isnan().any(1)
+    if complete.sum() <= count:
+        return principal_components(guess, count)
+    known = principal_components(values[complete], count)
+    latents = torch.cat([borrowed_latents(y, values[complete], known) for y in sequences])
+    return latents.index_put((complete,), known)
+
+
+def borrowed_latents(y: Tensor, poses: Tensor, latents: Tensor) -> Tensor:
+    """Each frame takes the latent of the pose nearest in its observed channels. A spline crosses empty frames."""
+    nearest = latents[torch.cat([distances(part, poses).argmin(1) for part in y.split(512)])]
+    return spline(nearest.masked_fill(y.isnan().all(1, keepdim=True), torch.nan), latents.mean(0))
+
+
+def _by_auto(wanted: list[Tensor], others: list[Tensor], layout: Layout) -> Tensor:
+    """`auto`'s fill without its trial gaps. The `others` are only learned from."""
+    sequences = [_without_short_gaps(y) for y in (*wanted, *others)]
+    values, frames = torch.cat(sequences), sum(map(len, wanted))
+    if not values[:frames].isnan().any():
+        return values[:frames]
+    model = build_model(algo_config("auto", {"trials": 0, "members.multi_gpds": None}))
+    plain = Layout(layout.shape, points=layout.points)  # angles stay as the model sees them, not unwound
+    model.learn(Corpus([y.cpu().numpy() for y in sequences], plain), device=values.device)
+    return torch.cat([values.new_tensor(estimate.mean) for estimate in model.reconstruct()])[:frames]
+
+
+def _without_short_gaps(y: Tensor) -> Tensor:
+    reach = min(_SHORT_GAP, len(y) - 1)
+    begins = y.isnan().unfold(0, reach + 1, 1).all(2)  # a stretch of a long gap, at each frame
+    long = torch.nn.functional.pad(begins, (0, 0, reach, reach)).unfold(0, reach + 1, 1).any(2)
+    return interpolate(y, y.new_zeros(y.shape[1])).masked_fill(long, torch.nan)
 
 
 def first_guess(y: Tensor, training: list[Tensor]) -> Tensor:

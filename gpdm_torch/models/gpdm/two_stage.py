@@ -1,16 +1,16 @@
 """Two-stage MAP (Wang et al. 2008, section 4.4): hyperparameters by Monte Carlo EM, then the latents by MAP."""
 
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import torch
 from torch import Tensor
 
-from gpdm_torch.errors import GpdmError, positive_number, whole_number
+from gpdm_torch.errors import GpdmError, positive_number, true_or_false, whole_number
 from gpdm_torch.gp import hmc
 from gpdm_torch.gp.optimise import minimise
 from gpdm_torch.models.gpdm.gpdm import GPDM
+from gpdm_torch.models.gpdm.posterior import Draws, draw
 
 _MOST_ENTRIES = 100_000_000  # samples × frames²: the M-step holds every sample's kernel matrices
 
@@ -25,6 +25,7 @@ class MonteCarloEm:
     leapfrog: int
     step_size: float
     mode_iterations: int
+    restart: bool = False
 
     def __post_init__(self) -> None:
         for name in ("rounds", "samples", "updates", "leapfrog"):
@@ -32,6 +33,7 @@ class MonteCarloEm:
         for name in ("warm_up", "burn_in", "mode_iterations"):
             whole_number(f"em.{name}", getattr(self, name), 0)
         positive_number("em.step_size", self.step_size)
+        true_or_false("em.restart", self.restart)
 
 
 class TwoStageGPDM(GPDM):
@@ -54,23 +56,35 @@ class TwoStageGPDM(GPDM):
         em = self.em
         if step < em.warm_up:
             return super().fit_step(step)
-        completed = self._completed()
-        potential = partial(self.objective, completed=completed)
+        self.poses.refill(self.latents)
+        completed = self.completed()
         if step >= em.warm_up + em.rounds:
-            value = self._minimise(lambda: potential(self.latents), [self.latents], self.scratch)
+            value = self._minimise(lambda: self.objective(self.latents, completed), [self.latents], self.scratch)
             return {"objective": value}
-        self.scratch.clear()
-        minimise(lambda: potential(self.latents), [self.latents], em.mode_iterations, self.optimiser)
-        step_size = self.history[-1]["step_size"] if step > em.warm_up else em.step_size
-        chain = hmc.sample(potential, self.latents, em.samples, em.burn_in, em.leapfrog, step_size)
-        with torch.no_grad():
-            self.latents.copy_(chain.samples.mean(0))
+        drawn = self._expect(completed, self.history[-1]["step_size"] if step > em.warm_up else em.step_size)
+        chain, mixing = drawn.chain, hmc.mixing(drawn.aligned)
+        if step == em.warm_up + em.rounds - 1:  # earlier rounds chase hyperparameters that still move
+            hmc.warn_unless_mixed(mixing, em.samples, "Raise em.leapfrog, em.burn_in or em.samples.")
         value = self._maximise_expectation(chain.samples, completed)
-        return {"objective": value, "acceptance": chain.acceptance, "step_size": chain.step_size}
+        return {"objective": value, "acceptance": chain.acceptance, "step_size": chain.step_size, **mixing}
 
     def summary(self) -> dict[str, Any]:
         rates = [logged["acceptance"] for logged in self.history if "acceptance" in logged]
-        return super().summary() | ({"hmc_acceptance": sum(rates) / len(rates)} if rates else {})
+        mixing = {f"hmc_{key}": logged[key] for logged in self.history for key in ("ess", "r_hat") if key in logged}
+        return super().summary() | ({"hmc_acceptance": sum(rates) / len(rates)} if rates else {}) | mixing
+
+    def _expect(self, completed: Tensor | None, step_size: float) -> Draws:
+        """The E-step. The next goes on from this chain, and so do the latents, unless they wait to `restart`."""
+        em, point = self.em, self.scratch.get("chain", self.latents).to(self.latents).detach().clone().requires_grad_()
+        minimise(lambda: self.objective(point, completed), [point], em.mode_iterations, self.optimiser)
+        drawn = draw(self, point, em.samples, em.burn_in, em.leapfrog, step_size)
+        self.scratch.clear()
+        if em.restart:
+            self.scratch["chain"] = drawn.chain.samples[-1].clone()
+            self.latents.data.copy_(_stretched(self.latents.detach(), drawn.aligned.mean(0)))
+        else:
+            self.latents.data.copy_(drawn.aligned.mean(0))
+        return drawn
 
     def _maximise_expectation(self, samples: Tensor, completed: Tensor | None) -> float:
         """The M-step (eq. 31), with all the samples in one batch."""
@@ -80,3 +94,9 @@ class TwoStageGPDM(GPDM):
             self.poses.update_scales(samples, completed)
             value = self._minimise(lambda: self.objective(samples, completed).mean(), free, memory)
         return value
+
+
+def _stretched(latents: Tensor, onto: Tensor) -> Tensor:
+    """The affine image of `latents` nearest to `onto`, so that they keep the scale that the hyperparameters expect."""
+    inputs = torch.cat([latents, torch.ones_like(latents[:, :1])], 1)
+    return inputs @ (torch.linalg.pinv(inputs) @ onto)

@@ -9,17 +9,22 @@ from torch import Tensor, nn
 
 from gpdm_torch.data.recording import Array
 from gpdm_torch.errors import GpdmError, one_of, whole_number
+from gpdm_torch.gp.kernels import gram
 from gpdm_torch.gp.neighbours import distances
 from gpdm_torch.gp.optimise import minimise
+from gpdm_torch.gp.priors import prior_nll, with_priors
 from gpdm_torch.models.base import Model
+from gpdm_torch.models.context import running_on
 from gpdm_torch.models.estimate import Moments
 from gpdm_torch.models.gpdm import vgpds_latents as latents
-from gpdm_torch.models.gpdm.start import first_guess, principal_components
+from gpdm_torch.models.gpdm.deviating import Trained, as_deviation
+from gpdm_torch.models.gpdm.start import STARTS, guesses, principal_components
 from gpdm_torch.models.gpdm.vgpds_latents import TIME_KERNELS, UNSEEN, Marginals
 from gpdm_torch.models.gpdm.vgpds_poses import Observations, Statistics, VariationalPoseMap
 
 _FIRST_PRECISION = 100.0  # of the sites and of the noise, beside a signal of unit variance
 _NEIGHBOURS = 5
+_DRAWS = 24  # random futures behind the variance of a forecast with a fitted deviation
 
 
 class VGPDS(Model):
@@ -41,17 +46,23 @@ class VGPDS(Model):
         iterations: int,
         impute_iterations: int,
         max_frames: int = 2000,
+        start: str = "matched",
+        deviation: bool | str = False,
     ) -> None:
         super().__init__()
         self.latent_dim, self.inducing = whole_number("latent_dim", latent_dim), whole_number("inducing", inducing)
         self.steps, self.iterations = whole_number("steps", steps, 0), whole_number("iterations", iterations)
         self.impute_iterations = whole_number("impute_iterations", impute_iterations)
         self.max_frames = whole_number("max_frames", max_frames)
+        self.starts_from, self.deviation = one_of("start", start, STARTS), as_deviation(deviation)
+        if self.deviation is True:
+            raise GpdmError("vgpds has no deviation of a fixed size. Set deviation to fitted or false.")
         self.kind = None if isinstance(time_kernel, Kernel) else one_of("time_kernel", time_kernel, TIME_KERNELS)
         self.time_kernel: Kernel = time_kernel if self.kind is None else latents.time_kernel(self.kind, 1.0)
 
     def setup(self) -> None:
         self._check_size(self.lengths)
+        with_priors(self.time_kernel)
         centre = self.values.nanmean(0)
         spread = (self.values - centre).square().nanmean(0).sqrt()
         # A constant channel would reward an ever smaller noise, so the bound leaves it out.
@@ -68,7 +79,7 @@ class VGPDS(Model):
         """Principal components, each with a length scale that is longer the less of the data it explains."""
         values = self._standardised(self.values)
         sequences = list(values.split(self.lengths))
-        guess = torch.cat([first_guess(y, sequences) for y in sequences]).nan_to_num()
+        guess = self._guess()
         points = principal_components(guess, self.latent_dim)
         strengths = (points.T @ guess).norm(dim=1).clamp_min(1e-12)
         self.sites.copy_(points)
@@ -85,12 +96,17 @@ class VGPDS(Model):
         held = {self.poses.log_noise, self.poses.kernel.raw_outputscale} if step == 0 else set()
         free = [parameter for parameter in self.parameters() if parameter.requires_grad and parameter not in held]
         data, memory = self._observations(), self.scratch if step else None
-        return {"objective": minimise(lambda: -self._bound(data), free, self.iterations, memory=memory)}
+        return {"objective": minimise(lambda: self._objective(data), free, self.iterations, memory=memory)}
 
     @torch.no_grad()
     def latent_trajectories(self) -> list[Array]:
         """The posterior mean of each training sequence's latents."""
         return [part.cpu().numpy().copy() for part in self._marginals().mean.split(self.lengths)]
+
+    def encode(self, y: Any) -> Array:
+        """The posterior mean of a new sequence's latents, frames × latent_dim."""
+        with running_on(self.device, 0), torch.no_grad():
+            return self._infer(self._encode(y)[0])[0].mean.cpu().numpy()
 
     @torch.no_grad()
     def pose_variance(self, points: Array) -> Array:
@@ -108,19 +124,28 @@ class VGPDS(Model):
         }
 
     def _loss(self) -> Tensor:
-        return -self._bound(self._observations())
+        return self._objective(self._observations())
 
     def _reconstruct(self) -> list[Moments]:
+        if self.deviation:
+            return self._trained().reconstruct()
         posterior = self._marginals()
         mean, std = self._predict(self._statistics(posterior, self._observations()), *posterior[:2])
         return list(zip(mean.split(self.lengths), std.split(self.lengths), strict=True))
 
     def _impute(self, y: Tensor) -> Moments:
         posterior, statistics, _ = self._infer(y)
+        if self.deviation:
+            return self._trained().impute(y, posterior.mean / self.poses.lengthscale)
         return self._predict(statistics, posterior.mean, posterior.variance)
 
     def _forecast(self, y: Tensor, frames: int) -> Moments:
         posterior, statistics, _ = self._infer(y, ahead=frames)
+        if self.deviation:
+            points, spread = (part / self.poses.lengthscale for part in (posterior.mean, posterior.variance.sqrt()))
+            # Only each frame's own spread counts, so one draw serves all the frames of a future.
+            draws = points[len(y) :] + spread[len(y) :] * torch.randn_like(points[:1].expand(_DRAWS, 1, -1))
+            return self._trained().forecast(y, points, draws)
         return self._predict(statistics, posterior.mean[len(y) :], posterior.variance[len(y) :])
 
     def _log_prob(self, y: Tensor) -> Tensor:
@@ -152,12 +177,31 @@ class VGPDS(Model):
 
     def _first_sites(self, y: Tensor, trained: Marginals, known: Statistics) -> tuple[Tensor, Tensor]:
         """Each frame starts among the latents of the training poses most like it, and is as unsure as they differ."""
-        values = self._standardised(y)
+        values = self._guess(y) if self.starts_from == "auto" else self._standardised(y)
         poses = self.poses.predict(known, trained.mean, trained.variance)[0]
         nearest = distances(values, poses).topk(min(_NEIGHBOURS, len(poses)), largest=False).indices
         variance = trained.mean[nearest].var(1, correction=0) + trained.variance[nearest].mean(1)
         log_precisions = -variance.clamp_min(math.exp(UNSEEN)).log()
         return trained.mean[nearest].mean(1), log_precisions.masked_fill(values.isnan().all(1, keepdim=True), UNSEEN)
+
+    def _guess(self, new: Tensor | None = None) -> Tensor:
+        """Standardised frames without gaps."""
+        if self.starts_from == "auto":
+            return self._standardised(guesses("auto", self.sequences, self.layout, new)).nan_to_num()
+        training = list(self._standardised(self.values).split(self.lengths))
+        return guesses(self.starts_from, training, self.layout).nan_to_num()
+
+    def _trained(self) -> Trained:
+        """In units of the length scales, so that a dimension which ARD has switched off counts for nothing."""
+        unit = self.poses.lengthscale
+
+        def kernel(left: Tensor, right: Tensor) -> Tensor:
+            return gram(self.poses.kernel, left * unit, right * unit)
+
+        return Trained(kernel, self.values, self._marginals().mean / unit, self.lengths)
+
+    def _objective(self, data: Observations) -> Tensor:
+        return prior_nll(self.time_kernel) - self._bound(data)
 
     def _bound(self, data: Observations) -> Tensor:
         posterior = self._marginals()

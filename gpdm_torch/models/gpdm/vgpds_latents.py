@@ -6,7 +6,6 @@ import torch
 from gpytorch.constraints import Interval, Positive
 from gpytorch.kernels import ConstantKernel, Kernel, MaternKernel, PeriodicKernel, RBFKernel, ScaleKernel
 from torch import Tensor
-from torch.autograd.function import once_differentiable
 
 from gpdm_torch.gp.kernels import bounded_exp, gram
 from gpdm_torch.gp.linalg import cholesky, log_det
@@ -80,25 +79,31 @@ def marginals(covariance: Tensor, sites: Tensor, log_precisions: Tensor) -> Marg
     return Marginals(mean.T, (shrinkage / root.square()).T.clamp_min(0), divergence)
 
 
+def _solve_b(covariance: Tensor, root: Tensor, vector: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+    """The Cholesky factor of B, B⁻¹ and B⁻¹v."""
+    matrix = (root[:, :, None] * root[:, None]).mul_(covariance)
+    matrix.diagonal(dim1=1, dim2=2).add_(1)
+    factor = cholesky(matrix)
+    inverse = torch.cholesky_inverse(factor)
+    return factor, inverse, (inverse @ vector[..., None])[..., 0]
+
+
 class _InverseOfB(torch.autograd.Function):
     """B⁻¹v, diag B⁻¹ and Σ ln |B|. Their gradient takes one matrix product, where autograd takes several solves."""
 
     @staticmethod
     def forward(ctx: Any, covariance: Tensor, root: Tensor, vector: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-        matrix = (root[:, :, None] * root[:, None]).mul_(covariance)
-        matrix.diagonal(dim1=1, dim2=2).add_(1)
-        factor = cholesky(matrix)
-        inverse = torch.cholesky_inverse(factor)
-        solved = (inverse @ vector[..., None])[..., 0]
-        ctx.save_for_backward(covariance, root, inverse, solved)
+        factor, inverse, solved = _solve_b(covariance, root, vector)
+        ctx.save_for_backward(covariance, root, vector, inverse, solved)
         return solved, inverse.diagonal(dim1=1, dim2=2).clone(), log_det(factor).sum()
 
     @staticmethod
-    @once_differentiable
     def backward(ctx: Any, by_solved: Tensor, by_diagonal: Tensor, by_log_det: Tensor) -> tuple[Tensor, ...]:
-        covariance, root, inverse, solved = ctx.saved_tensors
+        covariance, root, vector, inverse, solved = ctx.saved_tensors
+        if torch.is_grad_enabled():  # the gradient will be differentiated, so autograd must see how it is made
+            _, inverse, solved = _solve_b(covariance, root, vector)
         by_vector = (inverse @ by_solved[..., None])[..., 0]
-        by_matrix = torch.baddbmm(inverse, inverse * by_diagonal[:, None], inverse, beta=float(by_log_det), alpha=-1)
+        by_matrix = (by_log_det * inverse).baddbmm_(inverse * by_diagonal[:, None], inverse, alpha=-1)
         by_matrix.baddbmm_(torch.stack([by_vector, solved], 2), torch.stack([solved, by_vector], 1), alpha=-0.5)
         by_matrix.mul_(root[:, None])
         return (by_matrix * root[:, :, None]).sum(0), 2 * (by_matrix * covariance).sum(2), by_vector

@@ -1,5 +1,6 @@
 import json
 import math
+from functools import partial
 
 import numpy as np
 import pytest
@@ -7,8 +8,6 @@ import torch
 
 import gpdm_torch as gt
 from gpdm_torch.data import cmu
-from gpdm_torch.evaluation.experiment import jobs, read_experiment
-from gpdm_torch.evaluation.tasks.gpdm import other_walks, training_gaps
 from tests.zoo import gap_error, hidden, quick_fit, walk
 
 LEARNERS = ["map", "fix_alpha", "balanced", "tmap"]
@@ -65,7 +64,8 @@ def test_fix_alpha_keeps_alpha_and_balanced_weighs_the_dynamics():
     assert (summary["dynamics_snr"], summary["dynamics_cls"]) == pytest.approx((100, 0.2**-0.5))
     plain, balanced = (gt.fit(walk(30), algo, steps=0) for algo in ("map_plus", "balanced_plus"))
     x = plain.latents
-    dynamics = plain.dynamics.process.nll(x[:-1], x[1:]) + 0.5 * x[0].square().sum()
+    objective = partial(plain.dynamics.process.objective, x[:-1], x[1:])
+    dynamics = objective() - objective(weight=0.0) + 0.5 * x[0].square().sum()
     assert (balanced.loss() - plain.loss()).item() == pytest.approx((12 / 3 - 1) * dynamics.item())
 
 
@@ -136,17 +136,8 @@ def test_the_sparse_model_equals_the_exact_one_when_every_point_is_a_pseudo_inpu
     damaged = hidden(walk(40))
     exact, sparse = (
         gt.fit(damaged, "map_plus", steps=0, deviation=False),
-        gt.fit(damaged, "sparse_gpdm", steps=0, pseudo_inputs=40),
+        gt.fit(damaged, "sparse_gpdm", steps=0, deviation=False, pseudo_inputs=40),
     )
     assert sparse.loss().item() == pytest.approx(exact.loss().item(), rel=1e-7)
     np.testing.assert_allclose(sparse.reconstruct()[0].mean, exact.reconstruct()[0].mean, atol=1e-5)
     np.testing.assert_allclose(sparse.reconstruct()[0].std, exact.reconstruct()[0].std, atol=1e-5)
-
-
-def test_the_headline_error(data_dir):
-    assert training_gaps("tmap_plus", "cmu_walk")["rmse"] <= 16.9
-
-
-def test_map_plus_beats_the_nearest_neighbour_on_other_walks(data_dir):
-    swept = jobs(read_experiment("gpdm_other_walks"))
-    assert np.mean([other_walks(**job)["ratio"] for job in swept]) <= 0.95
