@@ -87,7 +87,8 @@ def _run(
     resumable = not dry_run and (resume or len(plan) > 1)
     receipts = Receipts.for_run(chosen | options | {"report": report}) if resumable else None
     shared = [*references, *([model] if model else []), *(plan if together else [])]
-    job = Job(filler, options, plan, Pages(report, list(plan)) if report else None, dry_run, receipts, resume, shared)
+    pages = Pages(report, list(plan), dry_run) if report else None
+    job = Job(filler, options, plan, pages, dry_run, receipts, resume, shared)
     skipped = reading.report_skipped(files, [*plan, *references])
     if together:
         job.learn_together()
@@ -103,8 +104,8 @@ def _work(job: "Job", jobs: int, as_json: bool, skipped: list[Facts]) -> bool:
 
     def results() -> Iterator[Facts]:
         for facts in outcomes(job.plan, job, jobs):
-            if "entry" in facts:
-                entries[Path(facts["file"])] = as_entry(facts.pop("entry"))
+            if job.pages:
+                entries[Path(facts["file"])] = facts.get("error") or as_entry(facts.pop("entry"))
             yield facts
 
     try:

@@ -53,7 +53,7 @@ class Job:
         facts |= {"smoothed": self.filler.smooth} if self.filler.repair else {}
         facts["warnings"] = [str(warning.message) for warning in caught if warning.category is GpdmWarning]
         if self.pages:
-            facts["entry"] = asdict(self.pages.write(path, filled))
+            facts["entry"] = asdict(self.pages.write(path, filled, facts["warnings"]))
         if self.receipts:
             self.receipts.save(self.plan[path].output, self._files(path), facts)
         return facts

@@ -25,34 +25,40 @@ class Pages:
 
     path: Path
     files: Sequence[Path]
+    dry_run: bool = False
 
-    def write(self, file: Path, filled: Filled) -> Entry:
+    def write(self, file: Path, filled: Filled, warnings: Sequence[str] = ()) -> Entry:
         """Write a trial's page, and return what the index says of it."""
         [result] = as_results([filled.recording], [filled.estimate], None)
         result, rig = replace(result, left=filled.left), rig_of(filled.recording)
-        findings = Findings(result if rig and rig.bones else result.of_signals())  # a skeleton needs all its angles
+        shown = result if rig and rig.bones else result.of_signals()  # a skeleton needs all its angles
+        findings = Findings(shown, tuple(dict.fromkeys(warnings)))
         model, page = filled.model, self._page(file)
         facts = {"algorithm": model.name, **model.summary()} if model else {}
         index = None if page == self.path else _address(self.path, page)
-        write_page(page, [findings], model, str(self._name(file)), facts, index)
+        write_page(page, [findings], model, self._title(self._name(file)), facts, index)
         return verdict_of(findings)
 
-    def write_index(self, entries: Mapping[Path, Entry]) -> None:
-        """The files that have no entry have failed, and come first."""
+    def write_index(self, entries: Mapping[Path, Entry | str]) -> None:
+        """A file that failed has its error for an entry, and comes first."""
         if len(self.files) < 2:
             return
-        failed = [file for file in self.files if file not in entries]
-        ranked = sorted(entries, key=lambda file: entries[file].rank, reverse=True)
-        rows = [*map(self._failed_row, failed), *(self._row(file, entries[file]) for file in ranked)]
-        doubtful = sum(entry.level != "good" for entry in entries.values())
-        summary = f"{doubtful} of {counted(len(entries), 'trial')} {'needs' if doubtful == 1 else 'need'} a look."
+        failed = [self._failed_row(file, entry) for file, entry in entries.items() if isinstance(entry, str)]
+        done = {file: entry for file, entry in entries.items() if not isinstance(entry, str)}
+        ranked = sorted(done, key=lambda file: done[file].rank, reverse=True)
+        rows = [*failed, *(self._row(file, done[file]) for file in ranked)]
+        doubtful = sum(entry.level != "good" for entry in done.values())
+        summary = f"{doubtful} of {counted(len(done), 'trial')} {'needs' if doubtful == 1 else 'need'} a look."
         summary += f" {counted(len(failed), 'file')} failed." if failed else ""
-        title = self._root.name or "Trials"
+        title = self._title(self._root.name or "Trials")
         write_text(self.path, filled_template("index.html", title, summary=summary, rows="\n".join(rows)))
 
     @cached_property
     def _root(self) -> Path:
         return Path(os.path.commonpath([file.parent.resolve() for file in self.files]))
+
+    def _title(self, name: object) -> str:
+        return f"{name} (a dry run: no data was written)" if self.dry_run else str(name)
 
     def _name(self, file: Path) -> Path:
         return file.parent.resolve().relative_to(self._root) / file.name
@@ -69,8 +75,8 @@ class Pages:
         answer = f'<td class="{entry.level}">{as_text(entry.headline)}</td>'
         return f"<tr><td>{link}</td>{answer}{cells}<td>{as_text(entry.where)}</td></tr>"
 
-    def _failed_row(self, file: Path) -> str:
-        why = "It failed, and has no page. The command printed why."
+    def _failed_row(self, file: Path, error: str) -> str:
+        why = as_text(f"It failed: {error.removeprefix(f'{file}: ')}")
         return f'<tr><td>{as_text(self._name(file))}</td><td class="poor" colspan="8">{why}</td></tr>'
 
 

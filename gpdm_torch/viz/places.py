@@ -11,7 +11,7 @@ from gpdm_torch.data.gaps import Track, runs
 from gpdm_torch.data.recording import Array
 from gpdm_torch.filling import Left
 from gpdm_torch.filling.certainty import usable_errors
-from gpdm_torch.viz.result import Mark, Result
+from gpdm_torch.viz.result import Mark, Result, cells
 
 KIND_NAMES = {"edge": "bad edge", "frozen": "frozen stretch", "unlikely": "unlikely stretch"}
 
@@ -38,6 +38,7 @@ class Findings:
     """A result, read marker by marker. Its arrays are frames × tracks."""
 
     result: Result
+    warnings: tuple[str, ...] = ()  # what was assumed or could not be done
 
     @cached_property
     def marks(self) -> Array:
@@ -63,6 +64,23 @@ class Findings:
         places = [*self._gaps(), *self._faults()]
         return sorted(places, key=lambda p: (p.mark == Mark.EMPTY, -np.nan_to_num(p.share), -p.frames, p.first))
 
+    @cached_property
+    def faults(self) -> list[Fault]:
+        """Two angles of one rotation may each have the same fault. The larger stands for both."""
+        by_size = sorted(self.result.faults, key=lambda fault: np.nan_to_num(fault.size))
+        return list({(self._tracks_of(own), own.first, own.last, own.kind): own for own in by_size}.values())
+
+    def removed(self, fault: Fault) -> bool:
+        """Nothing took its place, so it is listed as a gap left empty."""
+        return bool(np.isnan(self.result.mean[cells(fault)]).all())
+
+    @cached_property
+    def _owners(self) -> dict[int, int]:
+        return {channel: i for i, track in enumerate(self.result.tracks) for channel in track.channels}
+
+    def _tracks_of(self, fault: Fault) -> tuple[int, ...]:
+        return tuple(dict.fromkeys(self._owners[channel] for channel in fault.channels))
+
     def _gaps(self) -> Iterator[Place]:
         left = np.zeros_like(self.result.marks) if self.result.left is None else self.result.left
         for i, track in enumerate(self.result.tracks):
@@ -75,19 +93,15 @@ class Findings:
                     yield Place(i, start, stop - 1, (start + stop - 1) // 2, Mark.EMPTY, what)
 
     def _faults(self) -> Iterator[Place]:
-        owner = {channel: i for i, track in enumerate(self.result.tracks) for channel in track.channels}
-        faults = {  # two angles of one rotation may each have the same fault; the larger stays
-            (owner[channel], fault.first, fault.last, fault.kind): fault
-            for fault in sorted(self.result.faults, key=lambda fault: np.nan_to_num(fault.size))
-            for channel in fault.channels
-        }
-        return (self._fault(key[0], fault) for key, fault in faults.items())
+        kept = (fault for fault in self.faults if not self.removed(fault))
+        return (self._fault(track, fault) for fault in kept for track in self._tracks_of(fault))
 
     def _fault(self, index: int, fault: Fault) -> Place:
         """Only its recorded frames count. A gap inside it is a place of its own."""
         result, track, frames = self.result, self.result.tracks[index], slice(fault.first, fault.last + 1)
         recorded = ~result.missing[frames, track.channels].all(1)
-        if not result.repairs(fault):  # it is still in the data, so its size is its error
+        recorded |= ~recorded.any()  # inside a swap, they were recorded under the other label
+        if not result.cleaned:  # it is still in the data, so its size is its error
             errors = np.where(recorded, fault.size, np.nan)
             return self._place(index, fault.first, Mark.SUSPECT, f"suspect {_kind(fault, track)}", errors)
         moves = result.mean[frames] - result.recording.values[frames]

@@ -49,13 +49,15 @@ class Result:
     def marks(self) -> NDArray[np.int8]:
         marks = np.select([self.filled, self.missing, self.changed], [Mark.FILLED, Mark.EMPTY, Mark.SMOOTHED])
         for fault in self.faults:
-            at = np.s_[fault.first : fault.last + 1, list(fault.channels)]
-            marks[at] = np.where(self.missing[at], marks[at], Mark.REPAIRED if self.repairs(fault) else Mark.SUSPECT)
+            at = cells(fault)
+            own = np.where(np.isnan(self.mean[at]), Mark.EMPTY, Mark.REPAIRED if self.cleaned else Mark.SUSPECT)
+            marks[at] = np.where(self.missing[at], marks[at], own)
         return marks.astype(np.int8)
 
-    def repairs(self, fault: Fault) -> bool:
-        """Cleaning replaces a fault's values, and filling only names them."""
-        return bool(self.changed[fault.first : fault.last + 1, list(fault.channels)].any())
+    @cached_property
+    def cleaned(self) -> bool:
+        """Cleaning replaces the faults' values, and filling only names them."""
+        return any(self.changed[cells(fault)].any() for fault in self.faults)
 
     @cached_property
     def changed(self) -> Mask:
@@ -103,6 +105,10 @@ def as_results(
         assert mean is not None
         results.append(Result(recording.name or f"sequence {i + 1}", recording, mean, std, truth, estimate.faults))
     return results
+
+
+def cells(fault: Fault) -> tuple[slice, list[int]]:
+    return slice(fault.first, fault.last + 1), list(fault.channels)
 
 
 def spread(indices: Indices, count: int) -> Indices:

@@ -7,6 +7,7 @@ import numpy as np
 
 from gpdm_torch.data.faults import Kind
 from gpdm_torch.filling import Left
+from gpdm_torch.filling.certainty import SHARE_OF_BODY, SHARE_OF_SPREAD, body_size
 from gpdm_torch.viz.places import KIND_NAMES, Findings, Place
 from gpdm_torch.viz.result import Mark
 
@@ -29,10 +30,10 @@ class Verdict:
 
 
 def verdict_of(findings: Findings) -> Verdict:
-    result = findings.result
     places = [place for place in findings.places if place.what not in EXPECTED_EMPTY]
-    repaired = Counter(fault.kind for fault in result.faults if result.repairs(fault))
-    suspected = Counter(fault.kind for fault in result.faults) - repaired
+    removed = Counter(fault.kind for fault in findings.faults if findings.removed(fault))
+    others = Counter(fault.kind for fault in findings.faults) - removed
+    repaired, suspected = (others, Counter[Kind]()) if findings.result.cleaned else (Counter[Kind](), others)
     counts = {mark: sum(place.mark == mark for place in places) for mark in (Mark.FILLED, Mark.EMPTY)}
     counts |= {Mark.REPAIRED: repaired.total(), Mark.SUSPECT: suspected.total()}
     worst = next((place for place in places if np.isfinite(place.error)), None)
@@ -40,10 +41,12 @@ def verdict_of(findings: Findings) -> Verdict:
     sentences = [
         _filled(findings),
         repaired and f"Repaired {_faults(repaired, 'fault')}.",
+        removed and f"Removed {_faults(removed, 'fault')}.",
         suspected and f"Left {_faults(suspected, 'suspect stretch')} as recorded; gpdm clean repairs such faults.",
         (findings.marks == Mark.SMOOTHED).any() and "The sound points were smoothed.",
         _left(findings),
         worst and _accuracy(findings, worst, *errors),
+        *(f"Warning: {warning}" for warning in findings.warnings),
     ]
     level, headline = _judgement(findings, places, counts)
     rank = ("good", "check", "poor").index(level), worst.share if worst else 0.0
@@ -71,6 +74,8 @@ def _judgement(findings: Findings, places: list[Place], counts: dict[Mark, int])
         return "check", "Look first: some recorded values seem wrong."
     if any(np.isnan(place.error) for place in guessed):
         return "check", "Look first: not every change has an error bar."
+    if findings.warnings:
+        return "check", "Look first: there is a warning."
     if counts[Mark.EMPTY]:
         return "check", f"Yes, if you can do without the {counted(counts[Mark.EMPTY], 'gap')} left empty."
     if guessed:
@@ -116,9 +121,10 @@ def _left(findings: Findings) -> str:
 
 
 def _errors(findings: Findings, worst: Place) -> tuple[str, str, str]:
-    """The median error of the changed points in each of their units, the worst place's error, and its name."""
+    """The median error of the estimated points in each of their units, the worst place's error, and its name."""
     tracks, first_frame = findings.result.tracks, findings.result.recording.first_frame
-    known = np.isin(findings.marks, (Mark.FILLED, Mark.REPAIRED)) & np.isfinite(findings.errors)
+    replaced = (findings.marks == Mark.REPAIRED) & (findings.errors > 0)  # a swap only moves recorded points
+    known = (replaced | (findings.marks == Mark.FILLED)) & np.isfinite(findings.errors)
     errors = {
         units: findings.errors[known & np.array([track.units == units for track in tracks])]
         for units in sorted({track.units for track in tracks}, reverse=True)
@@ -133,9 +139,19 @@ def _errors(findings: Findings, worst: Place) -> tuple[str, str, str]:
 def _accuracy(findings: Findings, worst: Place, typical: str, largest: str, where: str) -> str:
     source = "error against the hidden truth" if findings.result.checked.any() else "expected error"
     usual = f"The {source} is typically {typical}. " if typical else ""
-    limit, units = findings.limits[worst.track], findings.result.tracks[worst.track].units
-    allowed = f", where ordinary use allows {amount(limit, units)}" if np.isfinite(limit) else ""
-    return f"{usual}The worst is {largest}, in {where}{allowed}."
+    return f"{usual}The worst is {largest}, in {where}.{_allowance(findings, worst.track)}"
+
+
+def _allowance(findings: Findings, index: int) -> str:
+    """A lab may need more, so it must see what the verdict rests on."""
+    recording, track, limit = findings.result.recording, findings.result.tracks[index], findings.limits[index]
+    if track.units == "deg":
+        basis = ""
+    elif track.channels in recording.points and body_size(recording):
+        basis = f", {SHARE_OF_BODY:.0%} of the body's size"
+    else:
+        basis = f", {SHARE_OF_SPREAD:.0%} of that signal's spread"
+    return f" Ordinary use is taken to allow {amount(limit, track.units)}{basis}." if np.isfinite(limit) else ""
 
 
 def _noun(findings: Findings) -> str:

@@ -75,6 +75,15 @@ def test_the_page_opens_on_the_worst_place_and_clicks_lead_to_the_others(trial, 
     }
 
 
+def test_a_page_tells_of_warnings_and_of_a_dry_run(trial, tmp_path, browse):
+    pages = Pages(tmp_path / "page.html", [Path("trial.c3d")], dry_run=True)
+    pages.write(Path("trial.c3d"), trial(), ["<b> is taken as it is."])
+    script = 'return [document.title, byId("headline").textContent, byId("sentences").textContent];'
+    title, headline, sentences = browse(pages.path, script)
+    assert (title, headline) == ("trial.c3d (a dry run: no data was written)", "Look first: there is a warning.")
+    assert sentences.endswith("3% of the body's size. Warning: <b> is taken as it is.")
+
+
 def test_the_region_around_a_marker_has_the_area_of_its_uncertainty(trial, page_of, browse):
     script = """
         Object.assign(bodyScene, { yaw: 0, pitch: Math.PI / 2 });  // from above, onto the file's x and y
@@ -90,7 +99,9 @@ def test_the_index_ranks_the_trials_and_its_links_lead_there_and_back(trial, tmp
     odd = "<img src=x onerror=errors.push(1)> #?%20&\"'.c3d"
     doubts = {tmp_path / "in/a/walk.c3d": 2, tmp_path / "in/b/walk.c3d": 100, tmp_path / "in" / odd: 4}
     pages = Pages(tmp_path / "all.html", [*doubts, tmp_path / "in/broken.c3d"])
-    pages.write_index({file: pages.write(file, trial(doubt)) for file, doubt in doubts.items()})
+    entries = {file: pages.write(file, trial(doubt)) for file, doubt in doubts.items()}
+    pages.write_index(entries | {pages.files[-1]: f"{pages.files[-1]}: It has no <img> header."})
+    assert ">It failed: It has no &lt;img&gt; header.<" in pages.path.read_text()
     script = """
         const names = [...document.querySelector("tbody").rows].map((row) => row.cells[0].textContent);
         return [names, [...document.links].map((a) => a.href), document.images.length];

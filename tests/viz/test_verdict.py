@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from gpdm_torch.data.faults import Fault
+from gpdm_torch.filling import Left
 from gpdm_torch.viz.places import Findings
 from gpdm_torch.viz.result import Mark, as_results
 from gpdm_torch.viz.verdict import verdict_of
@@ -77,3 +78,31 @@ def test_a_fault_is_listed_once_and_leaves_a_gap_inside_it_its_own_error(trial):
     findings = findings_of(filled, mean=mean, faults=tuple(Fault("edge", ("C",), 58, 81, 1.0, (i,)) for i in (7, 8)))
     assert listed(findings)[:2] == [("C", "filled gap", 60, 79), ("C", "repaired bad edge", 58, 81)]
     assert [place.error for place in findings.places if place.mark != Mark.EMPTY] == [10, 0]
+    assert "Repaired 1 fault (1 bad edge)." in verdict_of(findings).sentences
+
+
+def test_points_that_only_changed_labels_do_not_lower_the_typical_error(trial):
+    filled = trial()
+    mean = filled.estimate.mean.copy()
+    mean[160:, 10:16] = mean[160:, [13, 14, 15, 10, 11, 12]]
+    spike, swap = filled.estimate.faults
+    assert verdict_of(findings_of(filled, mean=mean, faults=(spike, replace(swap, last=199)))).typical == "0.17 mm"
+
+
+def test_a_fault_that_nothing_replaces_is_a_gap_left_empty(trial):
+    filled = trial()
+    for part in (filled.estimate.mean, filled.estimate.std):
+        part[120, 4:7] = np.nan
+    filled.left[120, 4:7] = Left.OVER_MAX_STD
+    findings = findings_of(filled)
+    assert [place for place in listed(findings) if place[2] == 120] == [("B", "left empty: over max std", 120, 120)]
+    verdict = verdict_of(findings)
+    assert verdict.headline == "Yes, if you can do without the 2 gaps left empty."
+    assert verdict.sentences[1:3] == ["Repaired 1 fault (1 swap).", "Removed 1 fault (1 spike)."]
+
+
+def test_cleaning_leaves_no_suspect_where_a_swap_brought_a_fault_into_a_gap(trial):
+    filled = trial()
+    faults = (*filled.estimate.faults, Fault("spike", ("C",), 65, 65, 30.0, (7, 8, 9)))
+    verdict = verdict_of(findings_of(filled, faults=faults))
+    assert (verdict.counts[Mark.SUSPECT], verdict.headline[:3]) == (0, "Yes")
