@@ -43,8 +43,8 @@ def runs(mask: ArrayLike) -> NDArray[np.intp]:
 def absent(recording: Recording) -> Mask:
     """Frames × channels: True before a channel's subject enters and after they leave.
 
-    Markers named `subject:marker` belong to that subject, if it has three or more or a pose tracker follows it, and the
-    rest to the whole recording. Markers that stand still, such as a floor's landmarks, show no one to be there.
+    Channels named `subject:name` belong to that subject, if it has three or more markers or a tracker follows it, and
+    the rest to the whole recording. Markers that stand still, such as a floor's landmarks, show no one to be there.
     """
     seen = ~np.isnan(recording.values)
     signals = set(recording.signals)
@@ -53,13 +53,23 @@ def absent(recording: Recording) -> Mask:
     for point in recording.points:
         if point[0] in signals and seen[:, point].any():
             subjects.setdefault(recording.name_of(point).rpartition(":")[0], []).append(point)
+    others: dict[str, list[tuple[int, ...]]] = {}  # such as an animal's area
+    for i in signals.difference(*recording.points):
+        others.setdefault(str(recording.channels[i]).rpartition(":")[0], []).append((i,))
+    least = 1 if _tracked(recording) else 3
     for owner, points in subjects.items():
-        if len(body := moving(recording, points)) >= (1 if owner and recording.likelihood is not None else 3):
+        if len(body := moving(recording, points)) >= (least if owner else 3):
             outside = _outside(seen[:, [i for point in body for i in point]])
-            for point in points:
-                if not seen[:, point][outside].any():
-                    result[:, point] |= outside[:, None]
+            for channels in points + (others.get(owner, []) if owner else []):
+                if not seen[:, channels][outside].any():
+                    result[:, channels] |= outside[:, None]
     return result
+
+
+def _tracked(recording: Recording) -> bool:
+    """A tracker gives likelihoods, or the same parts to several animals."""
+    parts = [frozenset(own) for own in recording.individuals.values()]
+    return recording.likelihood is not None or (len(parts) > 1 and len(set(parts)) == 1)
 
 
 def moving(recording: Recording, points: list[tuple[int, ...]], stray: float = 0.05) -> list[tuple[int, ...]]:

@@ -236,6 +236,22 @@ def test_rows_that_cannot_be_told_apart_are_refused(tmp_path, text, cause):
         gt.read(saved(tmp_path, "a.csv", text))
 
 
+def test_the_rows_own_numbers_are_no_signal(tmp_path):
+    rows = [",frame,ID,track,x,y", "0,0,17,a,1,2", "1,0,18,b,3,4", "3,1,20,b,3,5", "4,2,21,a,1,4", "5,2,22,b,3,6"]
+    path = saved(tmp_path, "a.csv", "\n".join([*rows, ""]))
+    assert filled(path).splitlines() == [*rows[:3], ",1,,a,7.0,7.0", *rows[3:]]
+    assert gt.read(path).channels == ["a:point_x", "a:point_y", "b:point_x", "b:point_y"]
+
+
+def test_a_track_of_one_point_is_not_carried_on_after_its_end(tmp_path):
+    rows = [f"{i},{i // 10},{i + 1},{2 * i + 1},{i % 3}" for i in range(20) if i != 4]
+    recording = gt.read(saved(tmp_path, "a.csv", "\n".join(["frame,particle,x,y,area", *rows, ""])))
+    with warnings.catch_warnings(action="ignore"):
+        mean = gt.fill(recording, algo="interp", screen=False).mean
+    assert_array_equal(mean[4, :2], [5, 9])
+    assert_array_equal(np.isnan(mean), np.kron([[0, 1], [1, 0]], np.ones((10, 3))))
+
+
 def test_names_that_nearly_agree_are_pointed_out_but_not_joined(tmp_path):
     with pytest.warns(gt.GpdmWarning, match="'a' and 'A' are kept apart"):
         assert gt.read(saved(tmp_path, "a.csv", "frame,track,v\n1,a,1\n2,A,2\n")).values.shape == (2, 2)

@@ -42,8 +42,8 @@ def parse_plain(sheet: Sheet) -> Recording:
     naming = {*texts, *(i for i in titled if long.is_track(names[i]))}
     if owners:
         naming |= {*owners.columns, *(i for i in titled if _same_within(labels[i], owners))}
-    if clocks.frame != 0 and is_row_index(names[0]) and headed and (np.diff(table[:, 0]) == 1).all():
-        unused.add(0)
+    serial = {*(titled if owners else ()), *([0] if headed and is_row_index(names[0]) else [])}
+    unused |= {i for i in serial if _numbers_the_rows(table[:, i])}
     columns = sorted(set(range(width)) - {*clocks.columns, *naming, *unused})
     if not columns:
         raise GpdmError(
@@ -109,6 +109,12 @@ def _long_grid(
     offsets = clocks.offsets(table[firsts], [rows[i] for i in firsts])[ticks]
     long.check_once_a_frame(owners, of_rows, offsets, rows)
     return Grid(sheet, rows, offsets, columns, clocks.ticks(table), of_rows), table
+
+
+def _numbers_the_rows(column: Array) -> bool:
+    """As pandas's index does, also after rows were dropped or sorted. Rows that filling has added are blank."""
+    numbers = column[~np.isnan(column)]
+    return 0 < len(numbers) == len(np.unique(numbers)) and not (numbers % 1).any()
 
 
 def _same_within(cells: list[str], owners: long.Owners | None) -> bool:
