@@ -1,49 +1,156 @@
-"""How the time that `auto` takes grows with a recording's length: 41 markers at 120 Hz, 5% missing in gaps."""
+"""`gt.fill`, screening included: its speed and error beside the baseline's, and its cost at ten times the size.
 
+usage: auto.py [baseline | growth | hours] ..., where the hours take ten minutes and run only when named
+"""
+
+import sys
+import warnings
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
 from functools import partial
+from multiprocessing import get_context
 
 import numpy as np
-from measure import peak_gigabytes, seconds
+from measure import BASELINE, before_and_now, peak_gigabytes, seconds
 
 import gpdm_torch as gt
-from gpdm_torch.data.recording import Array
+from gpdm_torch.data.formats import read
+from gpdm_torch.data.gaps import Mask
+from gpdm_torch.data.recording import Array, Recording
+from gpdm_torch.data.store import locate
 from gpdm_torch.data.walker import walk
+from gpdm_torch.errors import one_of
 from gpdm_torch.evaluation.tables import markdown
+from gpdm_torch.models.estimate import Z_90, Estimate
 
-MARKERS, FPS = 41, 120
+_BTK = "https://raw.githubusercontent.com/Biomechanical-ToolKit/BTKData/6aee093/Input/C3DSamples"
+LAB_TRIALS = {
+    "phasespace_sample": f"{_BTK}/c3d.org/sample20/phasespace_sample.c3d",
+    "vicon_markers_analogs": "https://raw.githubusercontent.com/pyomeca/pyomeca/3594512/tests/data/markers_analogs.c3d",
+    "Gait": f"{_BTK}/others/Gait.c3d",
+}
+MASKS = 4  # that a lab trial is scored on
+Case = tuple[Array, Array]  # the truth and what is left of it, as frames × points × coordinates
+Score = tuple[float, float]  # the mean distance, and the share inside the 90% interval
 
 
-def capture(frames: int, random: np.random.Generator) -> Array:
-    """Markers between the joints of the generated walker, in mm, with a little noise."""
-    motion = walk(frames=frames, fps=FPS)
+def body(frames: int, fps: int, points: int, random: np.random.Generator) -> Array:
+    """Points between the joints of the generated walker, in mm."""
+    motion = walk(frames=frames, fps=fps)
     assert motion.skeleton is not None
-    joints = 56 * motion.skeleton.positions(motion.values, motion.channels)
-    first = np.arange(MARKERS) % (joints.shape[1] - 2)
-    shares = random.dirichlet(np.ones(3), MARKERS)
-    markers = sum(shares[:, i, None] * joints[:, first + i] for i in range(3))
-    return np.asarray(markers + 0.3 * random.standard_normal((frames, MARKERS, 3)))
+    shares, first = random.dirichlet(np.ones(3), points), np.arange(points) * max(29 // points, 1) % 29
+    result = np.empty((frames, points, 3))
+    for start in range(0, frames, 10_000):  # or the joints of an hour would set the peak of the memory
+        joints = 56 * motion.skeleton.positions(motion.values[start : start + 10_000], motion.channels)
+        result[start : start + 10_000] = sum(shares[:, i, None] * joints[:, first + i] for i in range(3))
+    return result
 
 
-def with_gaps(truth: Array, random: np.random.Generator) -> Array:
-    """Gaps of 1 to 120 frames, until 5% is missing."""
-    hidden = np.zeros(truth.shape[:2], dtype=bool)
-    while hidden.mean() < 0.05:
-        first = random.integers(len(truth))
-        hidden[first : first + random.integers(1, 121), random.integers(MARKERS)] = True
-    return np.where(hidden[..., None], np.nan, truth)
+def with_gaps(truth: Array, count: int, longest: int, random: np.random.Generator) -> Case:
+    damaged = truth.copy()
+    for first, point, length in random.integers([1, 0, 1], [*truth.shape[:2], longest + 1], (count, 3)):
+        damaged[first : first + length, point] = np.nan
+    return truth, damaged
 
 
-def main() -> None:
-    rows = [["frames", "seconds", "time per frame, relative to 3,600", "peak GB"]]
-    gt.fit(with_gaps(capture(200, np.random.default_rng(0)), np.random.default_rng(0)))  # pay for the imports
-    costs = {}
-    for frames in (1_200, 3_600, 36_000):
-        random = np.random.default_rng(0)
-        costs[frames] = seconds(partial(gt.fit, with_gaps(capture(frames, random), random))), peak_gigabytes()
-    reference = costs[3_600][0] / 3_600
-    rows += [[f"{n:,}", f"{s:.1f}", f"{s / n / reference:.2f}", f"{peak:.2f}"] for n, (s, peak) in costs.items()]
-    print(markdown(rows))
+def markers(frames: int) -> Case:
+    """41 markers at 120 Hz with 0.3 mm of noise. 5% is missing, in gaps of up to a second."""
+    random = np.random.default_rng(0)
+    truth = body(frames, 120, 41, random)
+    truth += random.normal(0, 0.3, truth.shape)
+    return with_gaps(truth, frames // 29, 120, random)
 
+
+def video(frames: int, points: int = 13, gaps_per_frame: float = 0.28, longest: int = 20) -> Case:
+    """Keypoints at 30 Hz with a pixel of noise, from a camera that walks alongside. By default a fifth is missing."""
+    random = np.random.default_rng(0)
+    side = body(frames, 30, points, random)[..., 1:] / 3
+    side[..., 1] -= side[:, :1, 1]
+    return with_gaps(side + random.normal(0, 1, side.shape), round(gaps_per_frame * frames), longest, random)
+
+
+def lab_trial(name: str) -> Recording:
+    recording = read(locate(f"files/c3d/{name}.c3d", LAB_TRIALS[name], read))
+    return recording.select([i for point in recording.points for i in point])
+
+
+def with_others_gaps(recording: Recording, seed: int) -> Case:
+    """Half of the markers also lose the frames that another one lost, so that gaps of the real kinds have a truth."""
+    truth, random = recording.values.reshape(len(recording.values), -1, 3), np.random.default_rng(seed)
+    lost, damaged = np.isnan(truth).any(2), truth.copy()
+    seen = np.flatnonzero(~lost.all(0))
+    for marker, other in zip(random.permutation(seen)[::2], random.permutation(seen), strict=False):
+        damaged[lost[:, other], marker] = np.nan
+    return truth, damaged
+
+
+def score(estimate: Estimate, truth: Array, damaged: Array) -> Score:
+    assert estimate.std is not None
+    hidden: Mask = np.isnan(damaged[..., 0]) & ~np.isnan(truth[..., 0])
+    error, std = estimate.mean.reshape(truth.shape)[hidden] - truth[hidden], estimate.std.reshape(truth.shape)[hidden]
+    return float(np.linalg.norm(error, axis=1).mean()), float((np.abs(error) <= Z_90 * std).mean())
+
+
+def warm_up() -> None:
+    """Pay for the imports."""
+    warnings.simplefilter("ignore")  # of what stays empty
+    gt.fill(markers(200)[1])
+
+
+def as_recorded(name: str) -> Callable[[], object]:
+    warm_up()
+    return partial(gt.fill, lab_trial(name))
+
+
+def with_a_truth(name: str) -> Callable[[], list[Score]]:
+    warm_up()
+    recording = lab_trial(name)
+    cases = [with_others_gaps(recording, seed) for seed in range(MASKS)]
+    return lambda: [score(gt.fill(recording.with_values(case[1]), extrapolate=True), *case) for case in cases]
+
+
+def short_gaps() -> Callable[[], list[Score]]:
+    warm_up()
+    case = video(6_000, points=8, gaps_per_frame=0.4, longest=5)  # 2,000 gaps, since some run together
+    return lambda: [score(gt.fill(case[1]), *case)]
+
+
+def baseline() -> list[list[str]]:
+    runs = {name: (before_and_now(as_recorded, name, rounds=3), before_and_now(with_a_truth, name)) for name in LAB_TRIALS}
+    runs["6,000 frames of 8 keypoints"] = (before_and_now(short_gaps),) * 2
+    rows = [["work", "seconds", f"× faster than {BASELINE}", "error ÷ its", "inside the 90% interval", "its"]]
+    for name, ((before, now), scored) in runs.items():
+        (old_error, old_inside), (error, inside) = (np.mean(side.result, 0) for side in scored)
+        figures = now.seconds, before.seconds / now.seconds, error / old_error, inside, old_inside
+        rows.append([name, *(f"{figure:.2f}" for figure in figures)])
+    return rows
+
+
+def cost(make: Callable[[int], Case], frames: int) -> tuple[float, float, Score]:
+    """Seconds, gigabytes and the score. Video is cleaned, and markers are filled."""
+    warm_up()
+    case, found = make(frames), []
+    time = seconds(lambda: found.append((gt.clean if make is video else gt.fill)(case[1])))
+    return time, peak_gigabytes(), score(found[0], *case)
+
+
+def sizes(*works: tuple[Callable[[int], Case], int]) -> list[list[str]]:
+    """Each at a tenth of its frames and then whole, in a fresh process."""
+    rows = [["work", "frames", "seconds", "ms a frame", "peak GB", "error", "inside the 90% interval"]]
+    for make, frames in ((make, most // part) for make, most in works for part in (10, 1)):
+        with ProcessPoolExecutor(1, get_context("spawn")) as worker:
+            time, peak, scored = worker.submit(cost, make, frames).result()
+        figures = 1e3 * time / frames, peak, *scored
+        rows.append([make.__name__, f"{frames:,}", f"{time:.0f}", *(f"{figure:.2f}" for figure in figures)])
+    return rows
+
+
+PARTS: dict[str, Callable[[], list[list[str]]]] = {
+    "baseline": baseline,
+    "growth": partial(sizes, (video, 20_000), (markers, 36_000)),
+    "hours": partial(sizes, (video, 108_000), (markers, 432_000)),
+}
 
 if __name__ == "__main__":
-    main()
+    for part in [one_of("part", name, PARTS) for name in sys.argv[1:] or ("baseline", "growth")]:
+        print(markdown(PARTS[part]()), end="\n\n", flush=True)
