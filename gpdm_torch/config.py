@@ -27,16 +27,27 @@ def config_files(group: str, config_dir: PathLike | None = None) -> dict[str, Pa
 
 def algo_config(name: str, overrides: Mapping[str, Any] | None = None, config_dir: PathLike | None = None) -> Config:
     """An algorithm's settings. An override's key may be dotted, and its value a module, such as a kernel."""
+    return plain_algo(algo_node(name, overrides, config_dir))
+
+
+def algo_node(name: str, overrides: Mapping[str, Any] | None = None, config_dir: PathLike | None = None) -> DictConfig:
+    """The same as Hydra would compose it, with the preset not yet applied."""
     files = config_files("algo", config_dir)
     root = OmegaConf.create({"algo": _with_defaults(one_of("algorithm", name, files), files)}, flags=_OBJECTS)
     for key, value in (overrides or {}).items():
         _override(root.algo, key, value, name)
-    return plain_algo(root.algo)
+    return root.algo
 
 
-def presets(name: str) -> list[Config]:
-    """The override that chooses each preset of an algorithm, or an empty one if it has none."""
-    return [{"preset": preset} for preset in _with_defaults(name, config_files("algo")).get("presets", ())] or [{}]
+def changed_settings(algo: DictConfig) -> set[str]:
+    """The dotted keys that a user has set in an `algo` node, by an override or in a file of their own.
+
+    They are written otherwise than in our file of that name, or than in any of ours for the same class.
+    """
+    files, given = config_files("algo"), _as_written(algo)
+    ours = [_as_written(_with_defaults(name, files)) for name in files.keys() & {given.get("name")} or files]
+    ours = [settings for settings in ours if settings["_target_"] == given.get("_target_")]
+    return {key for key, value in given.items() if ours and all(value != settings.get(key) for settings in ours)}
 
 
 def plain_algo(algo: DictConfig) -> Config:
@@ -69,6 +80,11 @@ def call_target(config: Mapping[str, Any], *arguments: Any, skip: Container[str]
     except (KeyError, ImportError, AttributeError, TypeError, ValueError) as error:
         raise GpdmError(f"Cannot call {config.get('_target_')} ({error}). Check the config's keys.") from error
     return function(*arguments, **settings)
+
+
+def _as_written(node: DictConfig) -> Config:
+    unresolved: Any = OmegaConf.to_container(node)
+    return dict(leaves(unresolved))
 
 
 def _with_defaults(name: str, files: Mapping[str, Path]) -> Any:

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import yaml
+from omegaconf import DictConfig
 
 from gpdm_torch.cli.console import complain, printable
 from gpdm_torch.config import Config, deciding_trainer_settings
@@ -32,10 +33,10 @@ _SHOWN = ("rmse", "mean_error", "nlp", "coverage_90")
 _MOST_FOR_NEAREST = 10_000  # frames; its cost is quadratic
 
 
-def run(config: Config, folder: Path, job: str | None) -> None:
+def run(config: Config, folder: Path, job: str | None, written: DictConfig | None = None) -> None:
     """`metrics.json` is written last, so it marks a finished run. `last.ckpt` marks one that can resume.
 
-    A `job` of a sweep reports in one line, under that title.
+    A `job` of a sweep reports in one line, under that title. `written` is the `algo` node before it was resolved.
     """
     truths = load_data(config["data"])
     damaged = hide(truths, config["missing"], config["seed"])
@@ -53,7 +54,7 @@ def run(config: Config, folder: Path, job: str | None) -> None:
         config["trainer"]["progress"] = False
 
     started = time.perf_counter()
-    model = _fit(config, damaged, folder / "last.ckpt", config["logger"])
+    model = _fit(config, damaged, folder / "last.ckpt", config["logger"], written)
     seconds = time.perf_counter() - started
     model.save(folder / "model.ckpt")
     _stop_if_unfinished(model, folder)
@@ -64,7 +65,7 @@ def run(config: Config, folder: Path, job: str | None) -> None:
     held_out = config["missing"].get("name") == "none" and any(np.isnan(r.values).any() for r in truths)
     if held_out:  # a recording's own gaps have no truth, so a second fit measures the error
         tested = like_own_gaps(truths, config["seed"])
-        second = _fit(config, tested, folder / "held_out.ckpt", None)
+        second = _fit(config, tested, folder / "held_out.ckpt", None, None)
         _stop_if_unfinished(second, folder)
         tested_estimates = _reconstruct(second, tested)
     scores = {model.name: _score(truths, tested, tested_estimates)}
@@ -94,7 +95,9 @@ def _fingerprint(config: Config, damaged: Sequence[Recording]) -> str:
     return digest.hexdigest()
 
 
-def _fit(config: Config, recordings: Sequence[Recording], resume: Path, logger: Config | None) -> Model:
+def _fit(
+    config: Config, recordings: Sequence[Recording], resume: Path, logger: Config | None, written: DictConfig | None
+) -> Model:
     trainer = config["trainer"]
     if resume.exists():
         complain("note", f"resuming from {resume}")
@@ -106,10 +109,12 @@ def _fit(config: Config, recordings: Sequence[Recording], resume: Path, logger: 
         config["algo"],
         corpus,
         config["seed"],
+        written=written,
         held_out=held_out,
         progress=trainer["progress"],
         device=trainer["device"],
-        trainer={"logger": logger or False, **own_folder, **trainer["lightning"]},
+        trainer={**own_folder, **trainer["lightning"]},
+        logger=logger,
         resume=resume,
         checkpoint_seconds=positive_number("trainer.checkpoint_seconds", trainer["checkpoint_seconds"]),
     )

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 import torch
+from omegaconf import DictConfig
 
-from gpdm_torch.config import Config, algo_config
+from gpdm_torch.config import Config, algo_node, plain_algo
 from gpdm_torch.data.sequences import Corpus, as_corpus
 from gpdm_torch.errors import warn
 from gpdm_torch.files import PathLike
@@ -41,9 +42,11 @@ def fit(
     or True to keep some observed values from the model. Nothing is printed or written unless asked for. After Ctrl-C
     the model of the last whole step is returned.
     """
-    config = algo_config(algo, overrides, config_dir)
+    written = algo_node(algo, overrides, config_dir)
+    config = plain_algo(written)
     corpus, truth = hold_out(as_corpus(sequences, controls), held_out, seed)
-    model = train(config, corpus, seed, held_out=truth, progress=progress, device=device, trainer=trainer)
+    options: Config = {"progress": progress, "device": device, "trainer": trainer}
+    model = train(config, corpus, seed, written=written, held_out=truth, **options)
     if not model.finished:
         warn(f"The fit stopped after {len(model.history)} of {model.steps} steps. The model holds the work so far.")
     return model
@@ -54,25 +57,32 @@ def train(
     corpus: Corpus,
     seed: int,
     *,
+    written: DictConfig | None = None,
     held_out: HeldOut | None = None,
     progress: bool = False,
     device: torch.device | str = "cpu",
     trainer: Mapping[str, Any] | None = None,
+    logger: Config | None = None,
     resume: Path | None = None,
     checkpoint_seconds: float = 30.0,
 ) -> Model:
-    """The path that `fit` and the command line share. The fit goes on from `resume`, and keeps that file current."""
-    device, options = available_device(device), dict(trainer or {})
+    """The path that `fit` and the command line share. The fit goes on from `resume`, and keeps that file current.
+
+    `written` is the node that `config` was resolved from, which shows what the user has set. `logger` is for the
+    steps, if there are any.
+    """
+    device, options = available_device(device), {"logger": logger or False, **(trainer or {})}
     resuming = resume is not None and resume.exists()
     model = load(resume, device) if resume and resuming else _new_model(described(config), corpus, seed, device)
+    if written is not None:
+        warn_of_idle(model, written)
 
     def start() -> None:
         with show_progress(progress):
             model.start(seed)
 
     # Importing Lightning takes seconds, so a model without steps meets it only if there is something to watch it.
-    needs_lightning = not model.finished or (not resuming and bool(held_out or options.keys() - {"logger"}))
-    if needs_lightning:
+    if not model.finished or (not resuming and (held_out or trainer)):
         from gpdm_torch.training.loop import Steps, run_steps
 
         steps = Steps(model, seed, None if resuming else start, held_out)
@@ -86,7 +96,6 @@ def _new_model(config: Config, corpus: Corpus, seed: int, device: torch.device) 
     refuse_swallowed(config)
     model: Model = build_model(config, seed=seed)
     model.attach(corpus, device)
-    warn_of_idle(model)
     if reason := why_not_plain(config):
         warn(reason)
     if names := [model.corpus.layout.names[i] for i in np.flatnonzero(~model.seen)]:

@@ -3,7 +3,9 @@
 from collections.abc import Mapping
 from typing import Any
 
-from gpdm_torch.config import algo_config, config_files, leaves, presets
+from omegaconf import DictConfig
+
+from gpdm_torch.config import changed_settings
 from gpdm_torch.errors import unknown, warn
 from gpdm_torch.models.describe import parameters_of
 from gpdm_torch.models.learner import Learner
@@ -20,13 +22,8 @@ def refuse_swallowed(config: Any) -> None:
             raise unknown(f"argument of {cls.__name__}", key, parameters_of(cls))
 
 
-def warn_of_idle(model: Learner) -> None:
+def warn_of_idle(model: Learner, written: DictConfig) -> None:
     """A warning and no error, so that a sweep can cross a setting with the one that switches it off."""
     idle = model.idle_settings()
-    if not idle or model.name not in config_files("algo"):
-        return
-    given = dict(leaves(model.config))
-    usual = [dict(leaves(algo_config(model.name, preset))) for preset in presets(model.name)]
-    for key, reason in idle.items():
-        if key in given and all(given[key] != settings.get(key) for settings in usual):
-            warn(f"The setting {key} has no effect on this {model.name}: {reason}.")
+    for key in sorted(idle.keys() & changed_settings(written)) if idle else ():
+        warn(f"The setting {key} has no effect on this {model.name}: {idle[key]}.")

@@ -95,6 +95,11 @@ def test_output_in_a_windows_code_page_spells_out_what_it_lacks(tmp_path):
     assert rb"\u03b1_x" in done.stdout
 
 
+def test_a_setting_without_effect_is_named(command):
+    status, _, errors = command("train", *SMALL, "algo=knn", "algo.window=3")
+    assert status == 0 and errors.startswith("warning: The setting window has no effect")
+
+
 def test_tensorboard_is_a_logger(command):
     assert command("train", *SMALL, "algo.steps=1", "logger=tensorboard")[0] == 0
     assert list((only_run() / "logs").glob("events.out.*"))

@@ -1,4 +1,5 @@
 import signal
+import warnings
 
 import numpy as np
 import pytest
@@ -79,6 +80,22 @@ def test_a_fit_resumed_after_every_step_ends_where_an_unbroken_one_does(algo, tm
         model = train(unbroken.config, as_corpus(sequences), 0, **arguments)
     assert model.finished and model.history == unbroken.history
     np.testing.assert_array_equal(model.reconstruct()[0].mean, unbroken.reconstruct()[0].mean)
+
+
+def test_a_logger_gets_the_settings_of_a_model_without_steps(tmp_path):
+    gt.fit(Y, "knn", k=4, trainer={"logger": CSVLogger(tmp_path, "", "")})
+    assert "k: 4" in (tmp_path / "hparams.yaml").read_text()
+
+
+def test_an_idle_setting_warns_if_the_user_set_it_and_not_if_a_preset_did(tmp_path):
+    (tmp_path / "algo").mkdir()
+    (tmp_path / "algo" / "mine.yaml").write_text("defaults: [map_plus, _self_]\nname: mine\nrefill: filled\n")
+    for settings in ({"refill": "filled"}, {"refill": "filled", "preset": "paper"}, {"algo": "mine"}):
+        with pytest.warns(gt.GpdmWarning, match="refill has no effect"):
+            gt.fit(Y, **{"algo": "map_plus", **settings}, steps=0, config_dir=tmp_path)
+    with warnings.catch_warnings(action="error", category=gt.GpdmWarning):
+        gt.fit(Y, "map_plus", preset="paper", steps=0)
+        gt.fit(Y, "map", refill="filled", steps=0)
 
 
 def test_an_override_wins_over_the_preset():
