@@ -1,5 +1,6 @@
 """How often a fit would wait for a GPU, counted on the CPU as the calls that bring a tensor's values to Python."""
 
+import warnings
 from collections.abc import Callable
 from typing import Any
 from unittest.mock import patch
@@ -11,13 +12,10 @@ from torch.overrides import TorchFunctionMode
 import gpdm_torch as gt
 from gpdm_torch.data import walker
 from gpdm_torch.evaluation.tables import markdown
+from gpdm_torch.gp.optimise import minimise
 from gpdm_torch.models.gpdm.gpdm import GPDM
 
 WAITING = {"__bool__", "__float__", "__index__", "__int__", "cpu", "equal", "item", "nonzero", "tolist", "unique"}
-FITS: dict[str, dict[str, Any]] = {
-    "map_plus": {"steps": 4},
-    "tmap_plus": {"steps": 1, "em.warm_up": 1, "em.rounds": 1},
-}
 
 
 class Waits(TorchFunctionMode):
@@ -35,18 +33,24 @@ class Waits(TorchFunctionMode):
 def waits_per_evaluation() -> Callable[[], dict[str, float]]:
     values = walker.poses(frames=40)[0].values
     values[10:25, -7:] = np.nan
+    model: Any = gt.fit(values, "map_plus", steps=0)
+    works: dict[str, Callable[[], object]] = {
+        "a whole fit of tmap_plus": lambda: gt.fit(values, "tmap_plus"),
+        "60 iterations of L-BFGS": lambda: minimise(model.loss, model.parameters(), 60),
+    }
+    warnings.simplefilter("ignore", gt.GpdmWarning)
 
-    def count(algo: str) -> float:
+    def count(work: Callable[[], object]) -> float:
         with patch.object(GPDM, "objective", autospec=True, side_effect=GPDM.objective) as objective, Waits() as waits:
-            gt.fit(values, algo, **FITS[algo])
+            work()
         return float(waits.count / objective.call_count)
 
-    return lambda: {algo: count(algo) for algo in FITS}
+    return lambda: {name: count(work) for name, work in works.items()}
 
 
 def main() -> None:
     before, now = (side.result for side in before_and_now(waits_per_evaluation))
-    rows = [[algo, f"{before[algo]:.2f}", f"{now[algo]:.2f}", f"{before[algo] / now[algo]:.1f}"] for algo in FITS]
+    rows = [[name, f"{before[name]:.2f}", f"{now[name]:.2f}", f"{before[name] / now[name]:.1f}"] for name in now]
     print(markdown([["waits per evaluation, with gaps", f"at {BASELINE}", "now", "times fewer"], *rows]))
 
 
