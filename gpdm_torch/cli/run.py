@@ -5,7 +5,7 @@ import json
 import re
 import textwrap
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -25,6 +25,7 @@ from gpdm_torch.evaluation.tables import markdown
 from gpdm_torch.files import write_text
 from gpdm_torch.models.base import Model
 from gpdm_torch.models.estimate import Estimate
+from gpdm_torch.models.gpdm.gplvm import GPLVM
 from gpdm_torch.training.fit import fit, train
 from gpdm_torch.training.held_out import hold_out
 
@@ -58,20 +59,19 @@ def run(config: Config, folder: Path, job: str | None, written: DictConfig | Non
     seconds = time.perf_counter() - started
     model.save(folder / "model.ckpt")
     _stop_if_unfinished(model, folder)
-    estimates = _reconstruct(model, damaged)
+    estimates = _as_observed(model.reconstruct(), damaged)
     _write_completed(folder / "completed", damaged, estimates)
 
-    tested, tested_estimates = damaged, estimates
+    tested, tested_model, tested_estimates = damaged, model, estimates
     held_out = config["missing"].get("name") == "none" and any(np.isnan(r.values).any() for r in truths)
     if held_out:  # a recording's own gaps have no truth, so a second fit measures the error
         tested = like_own_gaps(truths, config["seed"])
-        second = _fit(config, tested, folder / "held_out.ckpt", None, None)
-        _stop_if_unfinished(second, folder)
-        tested_estimates = _reconstruct(second, tested)
+        tested_model = _fit(config, tested, folder / "held_out.ckpt", None, None)
+        _stop_if_unfinished(tested_model, folder)
+        tested_estimates = _as_observed(tested_model.reconstruct(), tested)
     scores = {model.name: _score(truths, tested, tested_estimates)}
     if scores[model.name]["rmse"] is not None:
-        baselines = [name for name in _baselines(tested) if name != model.name]
-        scores |= {name: _score(truths, tested, fit(tested, name).reconstruct()) for name in baselines}
+        scores |= {name: _score(truths, tested, fills) for name, fills in _to_compare(tested_model, tested)}
     metrics = {**scores[model.name], "fit_seconds": seconds}
 
     if config["figures"]:
@@ -120,11 +120,11 @@ def _fit(
     )
 
 
-def _reconstruct(model: Model, recordings: Sequence[Recording]) -> list[Estimate]:
+def _as_observed(estimates: Sequence[Estimate], recordings: Sequence[Recording]) -> list[Estimate]:
     """The filled recordings, in which the values that `trainer.held_out` kept from the model are as observed."""
     return [
         Estimate(np.where(gaps, e.mean, r.values), None if e.std is None else np.where(gaps, e.std, 0.0))
-        for r, e in zip(recordings, model.reconstruct(), strict=True)
+        for r, e in zip(recordings, estimates, strict=True)
         for gaps in [np.isnan(r.values)]
     ]
 
@@ -141,6 +141,15 @@ def _stop_if_unfinished(model: Model, folder: Path) -> None:
 
 def _score(truths: Sequence[Recording], damaged: Sequence[Recording], estimates: Sequence[Estimate]) -> Scores:
     return score([r.values for r in truths], estimates, [np.isnan(r.values) for r in damaged])
+
+
+def _to_compare(model: Model, damaged: Sequence[Recording]) -> Iterator[tuple[str, list[Estimate]]]:
+    """The fill that a GPDM started from, which shows what learning added, and those of the baselines."""
+    if isinstance(model, GPLVM):
+        yield f"{model.starts_from} start", _as_observed(model.start_fill(), damaged)
+    for name in _baselines(damaged):
+        if name != model.name:
+            yield name, fit(damaged, name).reconstruct()
 
 
 def _baselines(damaged: Sequence[Recording]) -> list[str]:
@@ -178,9 +187,11 @@ def _draw(
 
 
 def _report(folder: Path, model: Model, scores: dict[str, Scores], seconds: float, held_out: bool) -> None:
-    lines = ["", f"{model.name} fitted in {seconds:.1f} s."]
-    if (acceptance := model.summary().get("hmc_acceptance")) is not None:
-        lines[-1] += f" HMC accepted {acceptance:.0%} of its moves."
+    lines, facts = ["", f"{model.name} fitted in {seconds:.1f} s."], model.summary()
+    if "hmc_acceptance" in facts:
+        lines[-1] += f" HMC accepted {facts['hmc_acceptance']:.0%} of its moves."
+    if "hmc_ess" in facts:
+        lines.append(f"Last chain: effective sample size {facts['hmc_ess']:.1f}, split R-hat {facts['hmc_r_hat']:.2f}.")
     if scores[model.name]["rmse"] is None:
         lines.append("No value was both hidden and recoverable, so there is no error to measure. Try missing=s3.")
     else:
