@@ -39,12 +39,12 @@ def describe(recording: Recording, fill_loads: bool = False) -> tuple[Recording,
     Forces and moments are passive, unless `fill_loads` and there is nothing else.
     """
     names, values = recording.channels, recording.values
-    vectors, loads = _vectors(names), _loads(names)
-    passive = {i for i, name in enumerate(names) if _is_quality(name)}
+    vectors, loads = vectors_in(names), _loads(names)
+    passive = {i for i, name in enumerate(names) if is_quality(name)}
     passive |= {i for vector in vectors for i in vector if _SPREADS & set(words(names[i]))}
     if any(words(name)[-1:] == ["ncams"] for name in names):
         passive |= {i for i, name in enumerate(names) if _ANIPOSE.fullmatch(name)}
-    angles = {i for i, name in enumerate(names) if _DEGREES.fullmatch(name)}
+    angles = {i for i, name in enumerate(names) if is_angle(name)}
     points, rotations, others = [], [], passive | loads | angles
     for vector in (vector for vector in vectors if vector[0] not in others):
         name = names[vector[0]]
@@ -65,7 +65,7 @@ def describe(recording: Recording, fill_loads: bool = False) -> tuple[Recording,
         recording,
         points=tuple(points),
         angles=tuple(sorted(angles)),
-        units=_unit(names[points[0][0]]) if points else "",
+        units=unit_of(names[points[0][0]]) if points else "",
         rotations=tuple(rotations),
         passive=tuple(sorted(passive)),
     )
@@ -84,7 +84,7 @@ def in_degrees(values: Array) -> bool:
     return bool(2.1 * np.pi < np.nanmax(np.abs(values), initial=0) <= 360)
 
 
-def _vectors(names: Sequence[str]) -> list[Vector]:
+def vectors_in(names: Sequence[str]) -> list[Vector]:
     """Channels whose names differ only in an axis, wherever they stand: x, y and perhaps z, or x, y, z and w."""
     groups: dict[tuple[str, str], dict[str, int]] = {}
     for i, name in enumerate(names):
@@ -125,7 +125,7 @@ def _likelihoods(names: Sequence[str], points: Sequence[Vector]) -> dict[int, in
             owner = owners.get(_owner(names[i], own[:at] + own[at + 1 :]))
             if owner is not None and word in _LIKELIHOODS | _SHORT_LIKELIHOODS and i not in coordinates:
                 found.setdefault(owner, i)
-    unowned = {i for i, name in enumerate(names) if _LIKELIHOODS & set(words(name)[-1:])} - set(found.values())
+    unowned = {i for i, name in enumerate(names) if is_likelihood(name)} - set(found.values())
     return {k: max(point) + 1 for k, point in enumerate(points) if max(point) + 1 in unowned} | found
 
 
@@ -133,7 +133,15 @@ def _owner(name: str, own: list[str]) -> tuple[str, str]:
     return name.partition(":")[0] if ":" in name else "", "".join(own)
 
 
-def _is_quality(name: str) -> bool:
+def is_angle(name: str) -> bool:
+    return bool(_DEGREES.fullmatch(name))
+
+
+def is_likelihood(name: str) -> bool:
+    return bool(_LIKELIHOODS & set(words(name)[-1:]))
+
+
+def is_quality(name: str) -> bool:
     last = [word for word in words(_UNIT.sub("", name)) if not word.isdigit() and word not in ("x", "y", "z")][-1:]
     return bool((_LIKELIHOODS | _QUALITIES) & set(last))
 
@@ -145,7 +153,7 @@ def _loads(names: Sequence[str]) -> set[int]:
     return {
         i
         for i, name in enumerate(names)
-        if attached[i] in short or _LOAD.search(" ".join(words(name))) or _LOAD_UNIT.fullmatch(_unit(name))
+        if attached[i] in short or _LOAD.search(" ".join(words(name))) or _LOAD_UNIT.fullmatch(unit_of(name))
     }
 
 
@@ -154,7 +162,7 @@ def _attached(name: str) -> str:
     return "" if _APART.search(name) else next(reversed(_ATTACHED.findall(name)), "").lower()
 
 
-def _unit(name: str) -> str:
+def unit_of(name: str) -> str:
     match = _UNIT.search(name)
     return match[1] if match else ""
 

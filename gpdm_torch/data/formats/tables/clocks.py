@@ -57,12 +57,12 @@ class Clocks:
         """The frame of each row, from 0."""
         if self.frame is not None:
             return frame_offsets(table[:, self.frame], rows)
-        offsets = None if self.time is None else _time_offsets(table[:, self.time], rows)
+        offsets = None if self.time is None else time_offsets(table[:, self.time], rows)
         return np.arange(len(rows)) if offsets is None else offsets
 
     def rate(self, table: Array, offsets: NDArray[np.int64]) -> float | None:
         offsets, firsts = np.unique(offsets, return_index=True)
-        return None if self.time is None else _frame_rate(table[firsts, self.time], offsets, self.title)
+        return None if self.time is None else frame_rate(table[firsts, self.time], offsets, self.title)
 
 
 def frame_column(names: Sequence[str]) -> int | None:
@@ -79,7 +79,7 @@ def time_column(names: Sequence[str]) -> int | None:
     return next((i for i, name in enumerate(names) if _TIME.fullmatch(name) and (len(name) > 1 or i < 2)), None)
 
 
-def _time_offsets(times: Array, rows: Sequence[int]) -> NDArray[np.int64] | None:
+def time_offsets(times: Array, rows: Sequence[int]) -> NDArray[np.int64] | None:
     """Each row's frame, if the times lie on a regular grid. Ticks without a row are gaps."""
     steps = np.diff(times)
     if not len(steps):
@@ -99,7 +99,7 @@ def _time_offsets(times: Array, rows: Sequence[int]) -> NDArray[np.int64] | None
     return frame_offsets(np.concatenate([[0], ticks.round().cumsum()]), rows)
 
 
-def _frame_rate(times: Array, offsets: NDArray[np.int64], name: str) -> float | None:
+def frame_rate(times: Array, offsets: NDArray[np.int64], name: str) -> float | None:
     """Times without a unit are taken for seconds if they are fractions of one."""
     if len(times) < 2 or not times[-1] > times[0] or np.isnan(times).any():
         return None
