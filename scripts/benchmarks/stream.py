@@ -5,9 +5,13 @@ usage: stream.py [FRAMES], where a number runs the long stream alone, for that m
 
 import itertools
 import math
+import os
+import subprocess
 import sys
 import time
 from collections.abc import Callable, Iterator
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
@@ -26,6 +30,14 @@ METHODS: list[tuple[str, dict[str, Any], int]] = [  # with the number of frames 
     ("particle_filter", {"particles": 500}, 300),
     ("particle_filter", {"particles": 10_000}, 300),
 ]
+START = """
+import sys, time, torch, gpdm_torch as gt
+started = time.process_time()
+stream = gt.load(sys.argv[1]).stream()
+ready = time.process_time()
+stream.update([0.0] * 56), stream.predict(25)
+print(f"{ready - started:.1f} s, and its first frame {1e3 * (time.process_time() - ready):.1f} ms.")
+"""
 
 
 def walks(frames: int, seed: int) -> list[Recording]:
@@ -52,14 +64,15 @@ def milliseconds(stream: Any, frames: Iterator[Array], count: int) -> Array:
 
 
 def one_lap() -> Callable[[], Array]:
-    """A new stream over every troubled frame once, which returns each prediction's last frame."""
+    """A new stream over every troubled frame once, which returns the mean and std of each prediction's last."""
     model, frames = gt.fit(walks(180, seed=0), "stylistic"), list(itertools.islice(troubled_frames(), LAP))
 
     def lap() -> Array:
         stream, last = model.stream(), []
         for frame in frames:
             stream.update(frame)
-            last.append(stream.predict(25).mean[-1].copy())
+            future = stream.predict(25)
+            last.append(np.array([future.mean[-1], future.std[-1]]))
         return np.array(last)
 
     model.stream()
@@ -70,9 +83,21 @@ def against_the_baseline() -> None:
     before, now = before_and_now(one_lap, rounds=7)
     print(
         f"A frame takes {1e3 * now.seconds / LAP:.3f} ms on average, {before.seconds / now.seconds:.1f} times faster "
-        f"than at {BASELINE}. Predictions differ by at most {np.abs(now.result - before.result).max():.0e} degrees.\n",
+        f"than at {BASELINE}. Means and stds differ by at most {np.abs(now.result - before.result).max():.0e} degrees.",
         flush=True,
     )
+
+
+def start(training: list[Recording]) -> None:
+    """From a checkpoint to a stream, in a new process that has imported PyTorch."""
+    with TemporaryDirectory() as folder:
+        gt.fit(training, "stylistic").save(path := Path(folder, "model.ckpt"))
+        for when in ("The first stream of an installation", "That of a later process"):
+            print(f"{when} takes", end=" ", flush=True)
+            subprocess.run(
+                [sys.executable, "-c", START, path], env=os.environ | {"NUMBA_CACHE_DIR": folder}, check=True
+            )
+    print()
 
 
 def compare(training: list[Recording]) -> None:
@@ -108,5 +133,6 @@ def endure(training: list[Recording], total: int) -> None:
 if __name__ == "__main__":
     if not sys.argv[1:]:
         against_the_baseline()
+        start(walks(180, seed=0))
         compare(walks(180, seed=0))
     endure(walks(180, seed=0), int(sys.argv[1]) if sys.argv[1:] else 20_000)
