@@ -35,9 +35,10 @@ def test_a_result_outlives_comments_but_not_a_change_in_what_its_task_imports(tm
 
 def test_a_job_depends_on_its_own_algorithm_and_on_those_that_its_task_names():
     modules, configs = fingerprint.dependencies(f"{TASKS}.gpdm.training_gaps", {"algo": "map", "data": "cmu_run"})
-    assert {"algo/map", "algo/nearest", "data/cmu_run"} <= set(configs)
+    assert {"algo/map", "algo/nearest", "algo/auto", "data/cmu_run"} <= set(configs)  # a GPDM starts from auto
     assert {f"gpdm_torch.{name}" for name in ("models.gpdm.dynamics", "gp.kernels", "data.cmu")} <= set(modules)
-    assert not [name for name in modules if name.startswith(("gpdm_torch.models.factor", "gpdm_torch.viz", "torch"))]
+    unrelated = ("gpdm_torch.models.stylistic", "gpdm_torch.viz", "torch")
+    assert not [name for name in modules if name.startswith(unrelated)]
 
 
 def test_an_inherited_setting_changes_the_key_of_its_heirs_alone(tmp_path, monkeypatch):

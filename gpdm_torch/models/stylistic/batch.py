@@ -5,8 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpdm_torch.data.recording import Array
-from gpdm_torch.models.stylistic.frames import blend
-from gpdm_torch.models.stylistic.observation import SEARCH_PHASES, Observation
+from gpdm_torch.models.stylistic.observation import SEARCH_PHASES, Observation, blend
 from gpdm_torch.models.stylistic.style import evidence
 
 _RESTART_COST = 30.0  # in nats, of a leap to another phase and style

@@ -101,3 +101,8 @@ def split_missing(codes: Array) -> tuple[Array, Array]:
     """Codes with zeros in the gaps, and a mask of ones where they are seen."""
     missing = np.isnan(codes)
     return np.where(missing, 0.0, codes), 1.0 - missing
+
+
+def blend(styles: Array, bases: Array) -> Array:
+    """Σ_j w_j μ_j outside compiled code, for one style or for one in each row of `bases`."""
+    return (styles[..., None, :] @ bases)[..., 0, :]
