@@ -1,10 +1,12 @@
-"""Multi-GPDS from 160 to 1,600 sequences of 93 joint coordinates, each with half of its frames missing."""
+"""Multi-GPDS by kind of inference, and from 160 to 1,600 half-hidden sequences of 93 joint coordinates."""
 
+from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
+from typing import Any
 
 import numpy as np
-from measure import peak_gigabytes, seconds
+from measure import BASELINE, before_and_now, peak_gigabytes, seconds
 
 import gpdm_torch as gt
 from gpdm_torch.data import walker
@@ -35,6 +37,26 @@ def measure(count: int) -> tuple[float, float, float]:
     return elapsed, peak_gigabytes(), peak_gigabytes() - libraries
 
 
+def a_fit(**settings: Any) -> Callable[[], float]:
+    """The fit of the smaller panel, once the libraries are loaded."""
+    sequences = damaged_walks(COUNTS[0])
+    gt.fit(sequences[:2], "multi_gpds", steps=1)
+    return lambda: gt.fit(sequences, "multi_gpds", **settings).history[-1]["objective"]
+
+
+def inference_table() -> str:
+    """The default against the fit without Pyro, the one that `auto` borrows, and the release's."""
+    before, now = before_and_now(a_fit)
+    times = {
+        "hybrid (the default)": now.seconds,
+        "closed_form": seconds(a_fit(inference="closed_form")),
+        "closed_form, no search": seconds(a_fit(inference="closed_form", prior={"searches": 0})),
+        f"the default at {BASELINE}": before.seconds,
+    }
+    rows = [[kind, f"{time:.1f}", f"{now.seconds / time:.2f}"] for kind, time in times.items()]
+    return markdown([["fit", "seconds", "the default over it"], *rows])
+
+
 def main() -> None:
     with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:  # a peak never falls again
         results = list(pool.map(measure, COUNTS))
@@ -42,7 +64,7 @@ def main() -> None:
     for count, (elapsed, peak, own) in zip(COUNTS, results, strict=True):
         ratios = count / COUNTS[0], elapsed / results[0][0], own / results[0][2]
         rows.append([str(count), f"{elapsed:.1f}", f"{peak:.2f}", *(f"{ratio:.1f}" for ratio in ratios)])
-    print(markdown(rows))
+    print(markdown(rows), inference_table(), sep="\n\n")  # in this order: a worker inherits its parent's peak
 
 
 if __name__ == "__main__":
