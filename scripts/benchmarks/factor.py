@@ -47,14 +47,12 @@ def a_fit(**settings: Any) -> Callable[[], float]:
 def inference_table() -> str:
     """The default against the fit without Pyro, the one that `auto` borrows, and the release's."""
     before, now = before_and_now(a_fit)
-    times = {
-        "hybrid (the default)": now.seconds,
-        "closed_form": seconds(a_fit(inference="closed_form")),
-        "closed_form, no search": seconds(a_fit(inference="closed_form", prior={"searches": 0})),
-        f"the default at {BASELINE}": before.seconds,
-    }
-    rows = [[kind, f"{time:.1f}", f"{now.seconds / time:.2f}"] for kind, time in times.items()]
-    return markdown([["fit", "seconds", "the default over it"], *rows])
+    pairs = {f"the default at {BASELINE}": (before.seconds, now.seconds)}
+    default = seconds(a_fit())  # again, since a fresh process is slower than this one
+    for kind, searches in (("closed_form", 1), ("closed_form, no search", 0)):
+        pairs[kind] = seconds(a_fit(inference="closed_form", prior={"searches": searches})), default
+    rows = [[kind, f"{other:.1f}", f"{own:.1f}", f"{own / other:.2f}"] for kind, (other, own) in pairs.items()]
+    return markdown([["fit", "seconds", "the default's", "ratio"], *rows])
 
 
 def main() -> None:
