@@ -6,10 +6,12 @@ crawls. Each factor keeps the best point that it is known to have visited, so th
 
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import torch
 from gpytorch.kernels import Kernel
+from gpytorch.priors import Prior
 from jaxtyping import Float
 from torch import Tensor
 from torch.optim.rprop import rprop  # the Rprop class would import torch's compiler, which takes seconds
@@ -18,6 +20,7 @@ Costs = Callable[[], Float[Tensor, " j"]]
 
 POSITIONS = ("covariates", "locations")
 POSITION_STEP, SCALE_STEP = 0.01, 0.1  # the first steps: of those two, and of what is on a log scale or the like
+CLIMBS, CLIMB_ITERATIONS = 6, 10  # towards a prior that has no mean
 RPROP: dict[str, Any] = {"step_size_min": 1e-6, "step_size_max": 0.5, "etaminus": 0.5, "etaplus": 1.2}
 
 
@@ -45,7 +48,7 @@ class Best:
 def descend(
     costs: Costs,
     parameters: Mapping[str, Tensor],
-    log_prior: Costs,
+    log_prior: Costs | None,
     iterations: int,
     estimate: Callable[[], Tensor] | None = None,
 ) -> None:
@@ -79,14 +82,30 @@ def start_at_priors(kernel: Kernel, costs: Costs) -> None:
             assign(owner, prior.mean.expand_as(value(owner)))
             frozen.restore()
             best.offer(costs())
-        except (NotImplementedError, TypeError, RuntimeError, ValueError):
-            pass  # it has no mean or no setter, or its mean is out of bounds, so the gradient alone has to do
+        except (NotImplementedError, TypeError, RuntimeError, ValueError):  # no mean, no setter, or out of bounds
+            best.restore()
+            _climb(prior, partial(value, owner), best, costs)
         best.restore()
 
 
-def prior_widths(tensors: Sequence[Tensor], log_prior: Costs) -> list[Tensor]:
+def _climb(prior: Prior, value: Callable[[], Tensor], best: Best, costs: Costs) -> None:
+    """Go towards the prior's mode, and offer the points on the way, since the mode itself may be zero."""
+
+    def surprise() -> Tensor:
+        return -prior.log_prob(value()).reshape(len(best.parameters[0]), -1).sum(1)
+
+    with torch.enable_grad():
+        movable = value().requires_grad
+    for _ in range(CLIMBS if movable else 0):
+        descend(surprise, {str(i): p for i, p in enumerate(best.parameters)}, None, CLIMB_ITERATIONS)
+        best.offer(costs())
+
+
+def prior_widths(tensors: Sequence[Tensor], log_prior: Costs | None) -> list[Tensor]:
     """1/√|∂² ln p|, which is infinite without a prior. A longer step than this would only do harm."""
     widths = [torch.full_like(p, math.inf) for p in tensors]
+    if log_prior is None:
+        return widths
     with torch.enable_grad():
         total = log_prior().sum()
         slopes = (

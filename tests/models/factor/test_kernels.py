@@ -5,7 +5,7 @@ import pytest
 import torch
 from gpytorch import kernels as k
 from gpytorch.constraints import Interval
-from gpytorch.priors import LogNormalPrior, NormalPrior, UniformPrior
+from gpytorch.priors import LogNormalPrior, NormalPrior, SmoothedBoxPrior, UniformPrior
 
 import gpdm_torch as gt
 from gpdm_torch.data.sequences import as_corpus
@@ -50,6 +50,14 @@ def test_a_broad_prior_is_weighed_against_the_data(inference):
 
     free, pulled = lengthscales(None), lengthscales(LogNormalPrior(-2.0, 0.3))
     assert (np.exp(-2.0) < pulled).all() and (pulled < 0.9 * free).all()
+
+
+@pytest.mark.parametrize(("prior", "name"), PLACES)
+def test_a_distant_prior_without_a_mean_or_a_setter_holds(prior, name):
+    kernel = k.ScaleKernel(k.RBFKernel(lengthscale_prior=SmoothedBoxPrior(4.0, 5.0)))
+    kernel.register_prior("std_prior", NormalPrior(2.0, 0.01), lambda owner: owner.outputscale.sqrt())
+    learned = getattr(fitted(prior(**{name: kernel}), inference="hybrid").prior, name)
+    assert (learned.base_kernel.lengthscale - 4.5).abs().max() < 0.55 and (learned.outputscale - 4).abs().max() < 0.1
 
 
 def test_the_bound_holds_the_log_prior():
