@@ -1,14 +1,12 @@
-title: Multi-GPDS by each kind of inference, and with the paper's start and counts
+title: Multi-GPDS by each kind of inference
 task: gpdm_torch.evaluation.tasks.factor.complete_segments
-fixed: {algo: multi_gpds, data: hdm05}
+fixed: {algo: multi_gpds}
 sweep:
-  - {inference: [closed_form], missing: [0.5, 0.8], seed: [0, 1, 2]} # korkinof_hdm05 has the default, hybrid
-  - {inference: [svi], missing: [0.5, 0.8], seed: [0]}
-  - {preset: [paper], inference: [hybrid], missing: [0.5, 0.8], seed: [0]}
+  - {data: [robot], inference: [closed_form, hybrid, svi], missing: [0.5, 0.8], seed: [0, 1, 2]}
+  - {data: [hdm05], inference: [closed_form, hybrid, svi], missing: [0.5, 0.8], seed: [0]} # svi takes minutes
 tables:
-  RMSE over interpolation's:
-    &ratios {rows: inference, columns: missing, metric: ratio, digits: 3, where: {action: all, preset: null, seed: 0}}
-  RMSE over interpolation's, without refinement: {<<: *ratios, metric: plain_ratio}
-  RMSE over interpolation's, over three seeds:
-    {<<: *ratios, spread: seed, where: {action: all, inference: closed_form}}
-  RMSE over interpolation's, with preset=paper: {<<: *ratios, rows: action, where: {preset: paper}}
+  HDM05, RMSE over interpolation's:
+    &hdm05 {rows: inference, columns: missing, metric: ratio, digits: 3, where: {data: hdm05, action: all}}
+  HDM05, without refinement: {<<: *hdm05, metric: plain_ratio}
+  RoboTasks, RMSE over interpolation's: &robot {<<: *hdm05, spread: seed, where: {data: robot, action: all}}
+  RoboTasks, without refinement: {<<: *robot, metric: plain_ratio}
