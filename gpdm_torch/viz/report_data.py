@@ -80,6 +80,7 @@ def _sequence(findings: Findings, share: float) -> Json:
         "fps": float(result.recording.fps or 0),
         "channelCount": result.mean.shape[1],
         "verdict": {"level": verdict.level, "headline": verdict.headline, "sentences": verdict.sentences},
+        "warnings": findings.warnings,
         "tracks": [_track(findings, i, points, body) for i in order],
         "placeCount": len(notable),
         "places": [_place(place, row[place.track]) for place in places],

@@ -46,7 +46,6 @@ def verdict_of(findings: Findings) -> Verdict:
         (findings.marks == Mark.SMOOTHED).any() and "The sound points were smoothed.",
         _left(findings),
         worst and _accuracy(findings, worst, *errors),
-        *(f"Warning: {warning}" for warning in findings.warnings),
     ]
     level, headline = _judgement(findings, places, counts)
     rank = ("good", "check", "poor").index(level), worst.share if worst else 0.0

@@ -78,10 +78,11 @@ def test_the_page_opens_on_the_worst_place_and_clicks_lead_to_the_others(trial, 
 def test_a_page_tells_of_warnings_and_of_a_dry_run(trial, tmp_path, browse):
     pages = Pages(tmp_path / "page.html", [Path("trial.c3d")], dry_run=True)
     pages.write(Path("trial.c3d"), trial(), ["<b> is taken as it is."])
-    script = 'return [document.title, byId("headline").textContent, byId("sentences").textContent];'
-    title, headline, sentences = browse(pages.path, script)
+    script = 'return [document.title, ...["headline", "sentences", "warnings"].map((id) => byId(id).textContent)];'
+    title, headline, sentences, warnings = browse(pages.path, script)
     assert (title, headline) == ("trial.c3d (a dry run: no data was written)", "Look first: there is a warning.")
-    assert sentences.endswith("3% of the body's size. Warning: <b> is taken as it is.")
+    assert sentences.endswith("3% of the body's size.")
+    assert warnings == "Warning: <b> is taken as it is."
 
 
 def test_the_region_around_a_marker_has_the_area_of_its_uncertainty(trial, page_of, browse):

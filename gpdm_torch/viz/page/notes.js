@@ -18,6 +18,7 @@ function describeSequence(sequence) {
   );
   Object.assign(byId("headline"), { textContent: verdict.headline, className: verdict.level });
   byId("sentences").textContent = verdict.sentences.join(" ");
+  byId("warnings").replaceChildren(...sequence.warnings.map((text) => element("div", {}, `Warning: ${text}`)));
   byId("channels-note").textContent = sentences(
     "Click a name to see it above.",
     channels.length < channelCount && `These are the ${channels.length} channels with the worst places.`,
