@@ -51,9 +51,9 @@ class Job:
                 self._write(filled, self.plan[path])
         facts = describe_result(filled) | {"output": None if self.dry_run else str(self.plan[path].output)}
         facts |= {"smoothed": self.filler.smooth} if self.filler.repair else {}
-        facts["warnings"] = [str(warning.message) for warning in caught if warning.category is GpdmWarning]
+        facts["warnings"] = said = [str(warning.message) for warning in caught if warning.category is GpdmWarning]
         if self.pages:
-            facts["entry"] = asdict(self.pages.write(path, filled, facts["warnings"]))
+            facts["entry"] = asdict(self.pages.write(path, filled, said))
         if self.receipts:
             self.receipts.save(self.plan[path].output, self._files(path), facts)
         return facts

@@ -36,7 +36,7 @@ def smoothed(recording: Recording, estimate: Estimate) -> Estimate:
     groups = [own.channels for own in tracks(recording) if signals.issuperset(own.channels)]
     for group in track(groups, "Smoothing"):
         channels = [i for i in group if is_continuous(values[:, i])]
-        observed = ~np.isnan(recording.values[:, channels]).any(1)
+        observed = ~np.isnan(recording.values[:, channels]).max(1, initial=False)
         if not channels or observed.sum() < _FEWEST:
             continue
         curve, variance = smooth(values[:, channels], observed)
