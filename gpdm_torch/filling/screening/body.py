@@ -24,7 +24,9 @@ class Ties:
     weights: Float[Array, " ties"]  # k distances say no more than d coordinates
 
     @classmethod
-    def of(cls, positions: Positions, point: int, others: Frames) -> "Ties":
+    def of(cls, positions: Positions, point: int, bodies: Int[Frames, " points"]) -> "Ties":
+        """Its neighbours are of its own body."""
+        others = np.flatnonzero((bodies == bodies[point]) & (np.arange(len(bodies)) != point))
         own, size = positions[point], positions.shape[2]
         sample = spaced(np.flatnonzero(~np.isnan(own[:, 0])), _SAMPLE)
         if len(others) >= 2 and len(sample):
@@ -41,6 +43,11 @@ class Ties:
             return cls(others[:0], np.nan, *np.full((3, size), np.nan))
         return cls(others[:0], reach, quantile(values, 0.5) / reach, np.full(size, 0.25), np.ones(size))
 
+    @property
+    def looseness(self) -> float:
+        """The mean logarithm of the ties' variances, in the recording's units."""
+        return float(np.log(self.variance * self.reach**2).mean())
+
     def distances(self, own: Float[Array, "frames d"], around: Positions) -> Float[Array, "frames k"]:
         return norm(around - own).T / self.reach
 
@@ -53,6 +60,4 @@ class Ties:
 
 
 def ties_of(positions: Positions, bodies: Int[Frames, " points"]) -> list[Ties]:
-    """Each point's ties to others of its own body."""
-    everyone = np.arange(len(positions))
-    return [Ties.of(positions, i, everyone[(bodies == bodies[i]) & (everyone != i)]) for i in everyone.tolist()]
+    return [Ties.of(positions, point, bodies) for point in range(len(positions))]

@@ -3,6 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 from jaxtyping import Bool
@@ -10,6 +11,7 @@ from jaxtyping import Bool
 from gpdm_torch.data.gaps import Mask, runs
 from gpdm_torch.filling.screening.body import Positions, Ties
 from gpdm_torch.filling.screening.motion import Motion
+from gpdm_torch.filling.screening.reversals import reversals
 from gpdm_torch.filling.screening.robust import norm, spaced
 
 Pair = tuple[int, int]
@@ -47,7 +49,7 @@ def proposals(positions: Positions, ties: list[Ties], signs: Signs, mirrored: Se
     """Pairs in which one point goes on where the other left off or fits its place, and those that do so together."""
     unsettled = signs.broken | np.diff(signs.seen, prepend=signs.seen[:, :1]) & signs.seen
     together: dict[int, set[Pair]] = defaultdict(set)
-    for frame, pair in _continuations(positions, signs, unsettled):
+    for frame, pair in chain(_continuations(positions, signs, unsettled), _reversed(positions, ties, mirrored)):
         together[frame].add(pair)
     singles = Counter([*((pair,) for pairs in together.values() for pair in pairs), *_fitting(positions, ties, signs)])
     groups = Counter(tuple(sorted(pairs)) for pairs in together.values())
@@ -71,6 +73,13 @@ def _continuations(positions: Positions, signs: Signs, unsettled: Mask) -> Itera
         for frame, other in zip(frames.tolist(), np.where(free, distances, np.inf).argmin(0).tolist(), strict=True):
             if other != point:
                 yield frame, (min(point, other), max(point, other))
+
+
+def _reversed(positions: Positions, ties: list[Ties], mirrored: Sequence[Pair]) -> Iterator[tuple[int, Pair]]:
+    """Neighbours and twins that are suddenly the other way round."""
+    tied = {(min(i, j), max(i, j)) for i, own in enumerate(ties) for j in own.neighbours.tolist()}
+    for one, other in sorted(tied.union(mirrored)):
+        yield from ((frame, (one, other)) for frame in reversals(positions[one] - positions[other])[1].tolist())
 
 
 def _fitting(positions: Positions, ties: list[Ties], signs: Signs) -> Iterator[Exchange]:

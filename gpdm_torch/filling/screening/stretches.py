@@ -85,8 +85,13 @@ class Trial:
         """Stretches that end at some of the cuts."""
         begins, ends = (ends[:, None] - np.arange(1, tuning.LOOKBACK + 1)).ravel(), ends.repeat(tuning.LOOKBACK)
         a, b = self.cuts[begins[begins >= 0]], self.cuts[ends[begins >= 0]]
-        inside = self.jumps[b] - self.jumps[a + 1] + self._pose(a, b) + self._frozen(a, b) + self._echo(a, b)
-        cost = tuning.START + tuning.LENGTH * np.log(b - a) + tuning.LINGER * (self.ordinary[b] - self.ordinary[a])
+        cancel = self._cancel(a, b)
+        echo = np.where(self.at_gap[a] | self.at_gap[b], 0, tuning.ECHO * (cancel - 0.5))
+        inside = self.jumps[b] - self.jumps[a + 1] + self._pose(a, b) + self._frozen(a, b) + echo
+        # Steps that cancel closely belong together, however far apart. On a line, many do so by chance.
+        apart = np.where((echo > 0) & (self.motion.size > 1), ((1 - cancel) / tuning.CANCEL).clip(max=1), 1)
+        linger = tuning.LINGER * apart * (self.ordinary[b] - self.ordinary[a])
+        cost = tuning.START + tuning.LENGTH * np.log(b - a) + linger
         return self._weighed(a, b, self.steps[a] + self.steps[b] + inside - cost)
 
     def _from_gaps(self, side: int) -> Candidates:
@@ -101,14 +106,18 @@ class Trial:
             fades = self._step(inner - 1, edge.repeat(tuning.EDGE) - 1, away=False).reshape(-1, tuning.EDGE)
         else:
             fades = self._step(edge.repeat(tuning.EDGE), inner, into=False).reshape(-1, tuning.EDGE)
+        at_end = (edge == 0) | (edge == count)
+        fades[at_end] = self.steps[inner].reshape(fades.shape)[at_end]  # with no way back, a fade is like any motion
         depth = fades.argmax(1) + 1
-        a, b = np.sort([edge, (edge + side * (depth + (depth > 2)).clip(max=tuning.EDGE)).clip(1, count - 1)], axis=0)
-        cost = np.where((edge > 0) & (edge < count), self.start_at_gap, tuning.START_AT_END)
+        beyond = depth >= tuning.EDGE - 1  # a surprise that only grows with the distance is a change of pace
+        depth = (depth + (depth > 2) * ~at_end).clip(max=tuning.EDGE)
+        a, b = np.sort([edge, (edge + side * depth).clip(1, count - 1)], axis=0)
+        cost = np.where(at_end, tuning.START_AT_END, self.start_at_gap + tuning.GRADUAL * beyond)
         return self._weighed(a, b, fades.max(1) + self.steps[edge] + self._pose(a, b).clip(0) - cost)
 
     def _weighed(self, a: Frames, b: Frames, odds: Array) -> Candidates:
         """With the terms that all stretches share. Only those that are more likely faulty than not are kept."""
-        odds = odds + self.doubt[b] - self.doubt[a]
+        odds = odds + (self.doubt[b] - self.doubt[a]) * (tuning.WITNESSES / (b - a)).clip(max=1)
         bridged = (odds > -tuning.GRADUAL) & (a > 0) & (b < len(self.seen))
         odds[bridged] -= self._step(a[bridged] - 1, b[bridged])
         return a[odds > 0], b[odds > 0], odds[odds > 0]
@@ -117,11 +126,10 @@ class Trial:
         """Neighbouring frames are not separate witnesses, hence the root."""
         return ((self.pose[b] - self.pose[a]) / np.sqrt(b - a)).clip(max=tuning.POSE)
 
-    def _echo(self, a: Frames, b: Frames) -> Array:
-        """With u the step away and v the step back: −2 u·v / (‖u‖² + ‖v‖²), which is 1 if they cancel, less a half."""
+    def _cancel(self, a: Frames, b: Frames) -> Array:
+        """With u the step away and v the step back: −2 u·v / (‖u‖² + ‖v‖²), which is 1 if they cancel."""
         away, back = self.leaps[a], self.leaps[b]
-        cancel = -2 * (away * back).sum(1) / ((away**2 + back**2).sum(1) + 1e-30)
-        return np.where(self.at_gap[a] | self.at_gap[b], 0, tuning.ECHO * (cancel - 0.5))
+        return -2 * (away * back).sum(1) / ((away**2 + back**2).sum(1) + 1e-30)
 
     def _frozen(self, a: Frames, b: Frames) -> Array:
         """Each exact repeat says as much as repeats are rare in the other frames, as they are not at a coarse rest."""

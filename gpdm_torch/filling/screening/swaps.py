@@ -12,10 +12,12 @@ from gpdm_torch.filling.screening import tuning
 from gpdm_torch.filling.screening.body import Positions, Ties, ties_of
 from gpdm_torch.filling.screening.motion import Motion
 from gpdm_torch.filling.screening.proposals import Exchange, Pair, Signs, proposals
+from gpdm_torch.filling.screening.reversals import reversal_odds
 from gpdm_torch.filling.screening.robust import Frames, displaced
 from gpdm_torch.progress import track
 
 _SAMPLE = 12  # frames that speak for the pose between two possible turns
+_WELL_SEEN = 0.75  # the share of a stretch's points
 
 
 class Swap(NamedTuple):
@@ -47,7 +49,7 @@ def undo_swaps(
     for _ in range(tuning.PASSES):
         if len(positions) < 2 or not any(own.reach > 0 for own in ties):
             break
-        if not (swaps := _apart(_Scene(credible, ties).all_swaps(animals, mirrored), doubt < 0)):
+        if not (swaps := _apart(_Scene(credible, ties, bodies).all_swaps(animals, mirrored), doubt < 0)):
             break
         for swap in swaps:
             for by_point in (positions, credible, doubt):
@@ -68,10 +70,10 @@ def _apart(swaps: list[Swap], taken: Bool[Mask, "points frames"]) -> list[Swap]:
 
 
 class _Scene:
-    def __init__(self, positions: Positions, ties: list[Ties]) -> None:
-        self.positions, self.ties = positions, ties
-        unit = np.nanmedian([own.reach for own in ties])
-        self.motions = [Motion(own / unit, positions.shape[2]) for own in positions]
+    def __init__(self, positions: Positions, ties: list[Ties], bodies: Int[Frames, " points"]) -> None:
+        self.positions, self.ties, self.bodies = positions, ties, bodies
+        self.unit = np.nanmedian([own.reach for own in ties])
+        self.motions = [Motion(own / self.unit, positions.shape[2]) for own in positions]
         self.signs = Signs.of(positions, ties, self.motions)
 
     def all_swaps(self, animals: Sequence[Exchange], mirrored: Sequence[Pair]) -> list[Swap]:
@@ -91,49 +93,89 @@ class _Scene:
         if len(frames) < 2:
             return []
         turns, gains = self._turns(points, order, frames)
-        edges = np.concatenate([[0], np.searchsorted(frames, turns), [len(frames)]])
-        labelled, exchanged = (self._poses(points, own, frames, edges) / as_one for own in (np.sort(order), order))
+        gains = np.concatenate([[-np.inf], gains / as_one - tuning.SWAP])
+        ends = np.concatenate([[0], turns, [self.positions.shape[1]]])
+        edges = np.searchsorted(frames, ends)
+        turned = _best_states(gains, np.zeros(len(gains)))
+        ties = self._ties(pairs, ends[runs(turned ^ (2 * np.diff(edges)[turned].sum() > len(frames)))])
+        labelled, exchanged = (self._poses(ties, own, frames, edges) / as_one for own in (np.sort(order), order))
         stays = (labelled - exchanged) * np.sqrt(np.diff(edges))
-        gains = np.concatenate([[-np.inf if whole_animals else -tuning.SWAP], gains / as_one]) - tuning.SWAP
+        if not whole_animals:
+            gains[0] = -2 * tuning.SWAP
         states = _best_states(gains, stays)
-        if not states.any():
-            return []
-        turns, gains = np.concatenate([[0], turns, [self.positions.shape[1]]]), np.append(gains, 0)
-        found = [(a, b, gains[a] + stays[a:b].sum() + gains[b]) for a, b in runs(states)]
-        if states[0] and edges[found[0][1]] > tuning.BEGINNING * len(frames):  # such a beginning says who is who
-            return [Swap(pairs, int(a), int(b), found[0][2]) for a, b in turns[runs(~states)]]
-        return [
-            Swap(pairs, int(turns[a]), int(turns[b]), odds)
-            for a, b, odds in found
-            if self._settles(points, frames[edges[a] : edges[b]], exchanged[a:b].mean())
-        ]
+        gains, lengths, odds = np.append(gains, 0), np.diff(edges), np.zeros(len(states))
+        for a, b in runs(states):
+            own = gains[a] + stays[a:b].sum() + gains[b] - (not whole_animals) * np.log(lengths[a:b].sum())
+            odds[a:b] = own * self._settles(points, frames[edges[a] : edges[b]], exchanged[a:b].mean())
+        states = odds > 0
+        if not whole_animals and states.any():
+            if self._says_who_is_who(states == states[0], points, ends):
+                states, odds = (~states, np.full(len(odds), odds.max())) if states[0] else (states, odds)
+            elif 2 * lengths[states].sum() > len(frames):
+                return []
+        return [Swap(pairs, int(ends[a]), int(ends[b]), odds[a]) for a, b in runs(states)]
+
+    def _says_who_is_who(self, like_first: Bool[Mask, " n"], points: Frames, ends: Frames) -> bool:
+        """The first labels are right, even against the majority, if they are well seen and last or often come back."""
+        seen, first = np.add.reduceat(self.signs.seen[points].all(0), ends[:-1], dtype=int), runs(like_first)[0, 1]
+        lasting = max(seen[:first].sum(), seen[like_first].sum() / 2) > tuning.BEGINNING * seen.sum()
+        return bool(lasting and seen[:first].sum() > _WELL_SEEN * ends[first])
+
+    def _ties(self, pairs: Exchange, stretches: Int[Frames, "n 2"]) -> dict[int, Ties]:
+        """The points' ties. A long swap spoils them, so they are fitted anew if exchanging the stretches tightens them."""
+        ties = {point: self.ties[point] for pair in pairs for point in pair}
+        if np.diff(stretches).sum() < tuning.BEGINNING * self.positions.shape[1]:
+            return ties
+        positions = self.positions.copy()
+        for start, stop in stretches:
+            Swap(pairs, start, stop, 0).apply(positions)
+        anew = {point: Ties.of(positions, point, self.bodies) for point in ties}
+        return min(ties, anew, key=lambda own: sum(tie.looseness for tie in own.values()))
 
     def _settles(self, points: Frames, frames: Frames, strangeness: float) -> bool:
         """An exchange that leaves the points out of place is some other fault. With a hidden point it must fit well."""
-        all_seen = self.signs.seen[points[:, None], frames].mean() > 0.75
+        all_seen = self.signs.seen[points[:, None], frames].mean() > _WELL_SEEN
         return strangeness < (tuning.GRADUAL if all_seen else -tuning.GRADUAL / 2)
 
-    def _poses(self, points: Frames, order: Frames, frames: Frames, edges: Frames) -> Float[Array, " stretches"]:
+    def _poses(self, ties: dict[int, Ties], order: Frames, frames: Frames, edges: Frames) -> Float[Array, " stretches"]:
         """The mean strangeness of the points between each two edges, with the labels in this order."""
         lengths = np.diff(edges)
         counts = lengths.clip(max=_SAMPLE)
         stretch = np.arange(len(lengths)).repeat(counts)
         share = (np.arange(len(stretch)) - (counts.cumsum() - counts)[stretch] + 0.5) / counts[stretch]
         sample, total = frames[edges[stretch] + (share * lengths[stretch]).astype(int)], np.zeros(len(stretch))
-        for point in points:
-            ties = self.ties[point]
-            around = self.positions[order[ties.neighbours, None], sample]
-            total += ties.strangeness(self.positions[order[point], sample], around)
+        for point, own in ties.items():
+            around = self.positions[order[own.neighbours, None], sample]
+            total += own.strangeness(self.positions[order[point], sample], around)
         return np.bincount(stretch, total) / counts
 
     def _turns(self, points: Frames, order: Frames, frames: Frames) -> tuple[Frames, Array]:
         """The frames at which the labels may change places, at most one before each of `frames`, and the evidence."""
-        turns = np.flatnonzero(self.signs.changing[points].any(0))
+        reversals = [self._reversals(pair, points) for pair in points.reshape(-1, 2)]
+        turns = np.union1d(
+            np.flatnonzero(self.signs.changing[points].any(0)), np.concatenate([after for _, after, _ in reversals])
+        )
         turns = turns[(turns > frames[0]) & (turns <= frames[-1])]
-        gains = np.sum([self._step(i, i, turns) - self._step(i, order[i], turns) for i in points], 0)
+        staying, crossing = (
+            np.reshape([self._step(i, own[i], turns) for i in points], (len(reversals), 2, -1))
+            for own in (np.sort(order), order)
+        )
+        by_pair, against = (staying - crossing).sum(1), crossing.clip(0).sum(1)
+        gains = by_pair.sum(0)
+        for (before, after, odds), alone in zip(reversals, by_pair + 2 * against, strict=True):
+            for first, stop, evidence in zip(*np.searchsorted(turns, [before, after], "right"), odds, strict=True):
+                if first < stop:  # only one of the turns inside a gap may claim its evidence
+                    best = first + gains[first:stop].argmax()
+                    gains[best] += max(evidence - alone[best], 0)
         slot = np.searchsorted(frames, turns)
         best = np.lexsort((gains, slot))[np.diff(slot, append=len(frames)) > 0]
         return turns[best], gains[best]
+
+    def _reversals(self, pair: Frames, points: Frames) -> tuple[Frames, Frames, Array]:
+        """The frames on each side of those that speak for a swap, and how strongly."""
+        rest = np.setdiff1d(np.concatenate([self.ties[point].neighbours for point in pair]), points)
+        before, after, odds = reversal_odds(np.subtract(*self.positions[pair]) / self.unit, self.positions, rest)
+        return before[odds > 0], after[odds > 0], (tuning.REVERSAL * odds[odds > 0]).clip(max=2 * tuning.ABRUPT)
 
     def _step(self, point: int, successor: int, frames: Frames) -> Array:
         """The evidence of a displacement from where `point` was before each frame to where `successor` is next."""

@@ -22,11 +22,18 @@ START_AT_END = 8.0  # the same for a short one at an end of the recording, where
 EDGES = (2.0, 0.2)  # imagined sound and bad edges of gaps, which are counted with the recording's own
 HABIT = 1.6  # times the log odds from those counts: over 1, it leaves sound recordings alone and doubts bad ones
 EDGE = 8  # how far a bad edge reaches
+WARY = 0.45  # the odds of a bad edge from which none is believed: lower spoils fewer fills, and changes sound points
+DEEP = 0.9  # the quantile of the bad edges' depths that the others are then given
+MARGIN = 2  # and what is added to a shallower one that was found, since a fault fades out unseen
 AGAIN = 7.0  # the cost of another jump inside a fault
 LENGTH = 1.5  # times the logarithm of a fault's length
 LINGER = 0.1  # the cost of each frame of a fault in which the pose is not strange
+WITNESSES = 25  # the most frames of one fault whose scores count, as a tracker that doubts one doubts the next
 ECHO = 4.0  # the evidence from a step back that undoes the step away, over that from one in any direction
+CANCEL = 0.05  # what may be left of two steps' squares for them to explain any length of ordinary poses between
 SWAP = 8.0  # the cost of each exchange of labels
+REVERSAL = 1.5  # times the evidence from the line between two points, which speaks for them both
+STEADY = 0.5  # the cosine above which a body has kept its heading through a gap
 BEGINNING = 0.15  # the share of a recording at its start that may be taken to have the wrong labels
 
 # The search

@@ -1,0 +1,45 @@
+"""Two points that are suddenly the other way round. The line between them is free of the motion they share."""
+
+from copy import copy
+
+import numpy as np
+from jaxtyping import Float
+
+from gpdm_torch.data.recording import Array
+from gpdm_torch.filling.screening import tuning
+from gpdm_torch.filling.screening.body import Positions
+from gpdm_torch.filling.screening.motion import Motion
+from gpdm_torch.filling.screening.robust import Frames, displaced, log_density, norm
+
+
+def reversals(line: Float[Array, "frames d"]) -> tuple[Frames, Frames]:
+    """The seen frames before and after each time that the line turns about."""
+    seen = np.flatnonzero(~np.isnan(line[:, 0]))
+    line, lengths = line[seen], norm(line[seen])
+    turned = np.einsum("td,td->t", line[:-1], line[1:]) < -tuning.STEADY * lengths[:-1] * lengths[1:]
+    return seen[:-1][turned], seen[1:][turned]
+
+
+def reversal_odds(line: Float[Array, "frames d"], positions: Positions, rest: Frames) -> tuple[Frames, Frames, Array]:
+    """The reversals that the `rest` of the body takes no part in, and the log odds that the labels changed places.
+
+    log t(−r_after | r_before) − log t(r_after | r_before) − the evidence that −r_after is displaced too
+    """
+    before, after = reversals(line)
+    steady = _agreement(positions[rest[:, None], before], positions[rest[:, None], after]) > tuning.STEADY
+    before, after = before[steady], after[steady]
+    if not len(before):
+        return before, after, np.zeros(0)
+    motion = Motion(line, line.shape[1])
+    opposite = copy(motion)
+    opposite.signals, opposite.away = -motion.signals, -motion.away
+    exchanged = motion.errors(before, after, opposite)
+    odds = np.nansum(log_density(*exchanged) - log_density(*motion.errors(before, after)), 1)
+    return before, after, odds - displaced(*exchanged, np.ones(motion.size)).clip(0)
+
+
+def _agreement(one: Positions, other: Positions) -> Float[Array, " frames"]:
+    """The cosine between two layouts of the same points, each about its centre. 0 without two points."""
+    both = ~np.isnan(one + other)
+    one, other = (both * (own - own.sum(0) / both.sum(0).clip(1)) for own in np.where(both, [one, other], 0))
+    return (one * other).sum((0, 2)) / (np.sqrt((one**2).sum((0, 2)) * (other**2).sum((0, 2))) + 1e-300)
