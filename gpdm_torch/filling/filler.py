@@ -91,6 +91,8 @@ class Filler:
     def _screened(self, recordings: Sequence[Recording]) -> list[Screening]:
         if not self.screen:
             return [Screening.trusting(recording) for recording in recordings]
+        if self.jobs == 1 or len(recordings) < 2:
+            return [screen(recording) for recording in recordings]
         found = Parallel(self.jobs)(delayed(screen)(replace(own, source=None)) for own in recordings)
         return [replace(screening, given=own) for screening, own in zip(found, recordings, strict=True)]
 

@@ -1,8 +1,9 @@
 """`fill` and `clean`, on whatever a user passes."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -48,8 +49,8 @@ def fill(
     `reference` is a recording or a file, or a list of them, that is only learned from. `place` names its markers to
     add after the last channel, with wildcards. Other keywords override the algorithm's config.
     """
-    filler = Filler(algo, seed, overrides, model, max_gap, max_std, False, device, config_dir, screen)
-    return _run(filler, sequences, extrapolate, reference, place, progress)
+    filler = partial(Filler, algo, seed, overrides, model, max_gap, max_std, device=device, config_dir=config_dir)
+    return _run(partial(filler, screen=screen), sequences, extrapolate, reference, place, progress)
 
 
 def clean(
@@ -74,12 +75,19 @@ def clean(
 
     A sound value is unchanged, with a standard deviation of 0, unless `smooth` removes its noise.
     """
-    filler = Filler(algo, seed, overrides, model, max_gap, max_std, False, device, config_dir, screen, True, smooth)
-    return _run(filler, sequences, extrapolate, reference, place, progress)
+    filler = partial(Filler, algo, seed, overrides, model, max_gap, max_std, device=device, config_dir=config_dir)
+    return _run(
+        partial(filler, screen=screen, repair=True, smooth=smooth), sequences, extrapolate, reference, place, progress
+    )
 
 
 def _run(
-    filler: Filler, sequences: Any, extrapolate: bool | None, reference: Any, place: str | Sequence[str], progress: bool
+    make: Callable[..., Filler],
+    sequences: Any,
+    extrapolate: bool | None,
+    reference: Any,
+    place: str | Sequence[str],
+    progress: bool,
 ) -> Any:
     given = as_list(sequences)
     if not given:
@@ -87,15 +95,14 @@ def _run(
     others = [] if reference is None else as_list(reference)
     others = [read(other) if isinstance(other, str | os.PathLike) else other for other in others]
     layouts = [as_frames(sequence)[1] for sequence in (*given, *others)]
-    if not all(layout.channels for layout in layouts) and filler.model is None:  # so they are matched by position
-        for i, layout in enumerate(layouts[1:], 2):
-            layouts[0].check_matches(layout, f"Sequence {i}", "the first sequence")
-    filler = replace(
-        filler,
+    filler = make(
         extrapolate=not isinstance(given[0], Recording) if extrapolate is None else extrapolate,
         references=[_as_recording(other) for other in others],
         place=[place] if isinstance(place, str) else list(place),
     )
+    if not all(layout.channels for layout in layouts) and filler.model is None:  # so they are matched by position
+        for i, layout in enumerate(layouts[1:], 2):
+            layouts[0].check_matches(layout, f"Sequence {i}", "the first sequence")
     estimates = []
     for filled, layout in zip(
         filler.fill([*map(_as_recording, given)], progress, bool(layouts[0].channels)), layouts, strict=False

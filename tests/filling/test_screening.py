@@ -11,8 +11,8 @@ import gpdm_torch as gt
 from gpdm_torch.data.walker import walk
 from gpdm_torch.evaluation import faults
 from gpdm_torch.filling.screening import screen, tuning
+from gpdm_torch.filling.screening.candidates import best_apart
 from gpdm_torch.filling.screening.robust import displaced
-from gpdm_torch.filling.screening.stretches import _best_apart
 from tests.filling.bodies import NAMES, mouse, named, walker
 
 PARTS = ["nose", "earL", "earR", "back", "hip", "tail"]
@@ -52,7 +52,7 @@ def test_the_chosen_stretches_are_the_best_of_all_sets(seed):
         return gains[list(chosen)].sum() * apart
 
     best = max(gain(chosen) for count in range(10) for chosen in combinations(range(9), count))
-    assert_allclose(gain(_best_apart(starts, stops, gains)), best)
+    assert_allclose(gain(best_apart(starts, stops, gains)), best)
 
 
 @pytest.mark.parametrize("style", ["walk", "jog"])

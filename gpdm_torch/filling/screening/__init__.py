@@ -1,4 +1,4 @@
-"""Which observed values not to believe. `docs/cleaning.md` gives the model."""
+"""Which observed values not to believe. `docs/filling.md` gives the model."""
 
 from gpdm_torch.filling.screening.screen import Screening, screen
 

@@ -56,7 +56,10 @@ class Ties:
 
     def strangeness(self, own: Float[Array, "frames d"], around: Positions) -> Float[Array, " frames"]:
         """The log odds, in each frame by itself, that the point is displaced."""
-        return displaced(self.errors(own, around), self.variance, self.weights).clip(-tuning.GRADUAL, tuning.POSE)
+        return self.strangeness_of(self.errors(own, around))
+
+    def strangeness_of(self, errors: Float[Array, "frames ties"]) -> Float[Array, " frames"]:
+        return displaced(errors, self.variance, self.weights).clip(-tuning.GRADUAL, tuning.POSE)
 
 
 def ties_of(positions: Positions, bodies: Int[Frames, " points"]) -> list[Ties]:

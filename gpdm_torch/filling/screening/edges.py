@@ -7,7 +7,7 @@ from jaxtyping import Bool
 
 from gpdm_torch.data.gaps import Mask, runs
 from gpdm_torch.filling.screening import tuning
-from gpdm_torch.filling.screening.stretches import Stretch
+from gpdm_torch.filling.screening.candidates import Stretch
 
 
 class Edges:
@@ -24,7 +24,7 @@ class Edges:
     @property
     def cost(self) -> float:
         """Of a fault beside a gap."""
-        return -tuning.HABIT * float(np.log(self.odds))
+        return max(-tuning.HABIT * float(np.log(self.odds)), 0)
 
     def widened(self, stretches: list[Stretch], open_to_doubt: Bool[Mask, " frames"], seen: Mask) -> list[Stretch]:
         """A bad edge reaches to the last fault near it. Where bad edges are the rule, no edge is believed.
@@ -54,5 +54,7 @@ def _merged(stretches: list[Stretch], suspect: Bool[Mask, " frames"]) -> list[St
         while waiting and waiting[-1].start < stop:
             inside.append(waiting.pop())
         longest = max(inside, key=lambda own: own.stop - own.start, default=Stretch(start, start, "edge"))
-        merged.append(Stretch(start, stop, longest.kind if 2 * (longest.stop - longest.start) > stop - start else "edge"))
+        merged.append(
+            Stretch(start, stop, longest.kind if 2 * (longest.stop - longest.start) > stop - start else "edge")
+        )
     return merged

@@ -1,72 +1,93 @@
 """How a point's signals, its coordinates and its distances to its neighbours, usually change over any lag."""
 
+from functools import cached_property
+
 import numpy as np
 from jaxtyping import Float
 from scipy.ndimage import median_filter
 
 from gpdm_torch.data.recording import Array
 from gpdm_torch.filling.screening import tuning
+from gpdm_torch.filling.screening.body import Positions
 from gpdm_torch.filling.screening.robust import Frames, norm, scale_of, spaced
 
 _LAGS = np.array([1, 2, 3, 4, 6, 9, 14, 22, 36, 64, 128, 256])
-_INERTIAS = np.array([0.0, 0.5, 1.0])
+_INERTIAS = np.array([0.0, 0.5, 1.0], "f4")
 _SAMPLE = 160  # pairs of frames at each lag
+Errors = tuple[Float[Array, "n signals"], Float[Array, "n signals"]]  # and their variances
+Table = tuple[Float[Array, "3 lags signals"], Float[Array, "3 lags signals"]]  # β and σ, by the velocities known
 
 
 class Motion:
     """x_t − x_s ~ t(β (t − s) v, σ²), where v is the mean of the velocities that lead up to s and away from t.
 
     The inertia β and the scale σ are fitted for each signal and lag, and for how many of those velocities are known.
-    σ grows where the point is restless or fast.
+    σ grows where the point is restless or fast. All is measured in `unit`.
     """
 
-    def __init__(self, signals: Float[Array, "frames signals"], size: int) -> None:
-        """The first `size` signals are the point's own coordinates."""
-        self.signals, self.size = signals, size
-        steps = np.diff(signals, axis=0, prepend=np.nan)
-        self.held = (steps[:, :size] == 0).all(1)
+    def __init__(self, own: Float[Array, "frames d"], unit: float, around: Positions | None = None) -> None:
+        self.size, self.unit = own.shape[1], unit
+        self.signals = (own if around is None else np.hstack([own, norm(around - own).T])) / unit
+        steps = np.full(self.signals.shape, np.nan, "f4")
+        steps[1:] = self.signals[1:] - self.signals[:-1]
+        self.held = ~steps[:, : self.size].any(1)
         steps[self.held] = np.nan
         velocity, known = _velocities(steps)
         self.into, self.knows_into = velocity[:-3], known[:-3]
         self.away, self.knows_away = velocity[3:], known[3:]
-        self.seen = np.flatnonzero(~np.isnan(signals[:, 0]))
-        self.inertia, self.scale = self._fit()
-        self.unrest, self.speed = np.ones((len(signals), 2), "f4"), np.zeros(len(signals), "f4")
-        self.part = (np.arange(signals.shape[1]) >= size).astype(int)  # 0 for a coordinate, 1 for a distance
-        self.haste = np.where(self.part, tuning.SWAY, tuning.HASTE)
+        self.seen = np.flatnonzero(~np.isnan(own[:, 0]))
+        self.unrest, self.speed = np.ones((len(own), 2), "f4"), np.zeros(len(own), "f4")
+        self.part = (np.arange(steps.shape[1]) >= self.size).astype(int)  # 0 for a coordinate, 1 for a distance
+        self.haste = np.where(self.part, tuning.SWAY, tuning.HASTE).astype("f4")
+        self._next_frame = self._fit(_LAGS[:1])
         self._adapt(steps)
+
+    def steps(self) -> Errors:
+        """From each seen frame to the next."""
+        return self.errors(self.seen[:-1], self.seen[1:])
 
     def errors(
         self, first: Frames, last: Frames, other: "Motion | None" = None, into: bool = True, away: bool = True
-    ) -> tuple[Float[Array, "n signals"], Float[Array, "n signals"]]:
+    ) -> Errors:
         """How far `last` is from what `first` predicts, and the variance.
 
-        `other` takes the point's place at `last`. `into` and `away` say which of the velocities may be used.
+        `other` takes the point's place at `last`, and then only the coordinates count. `into` and `away` say which of
+        the velocities may be used.
         """
-        other, lag = other or self, last - first
-        known = into * self.knows_into[first] + away * other.knows_away[last]
-        cell = known, np.searchsorted(_LAGS[:-1], lag)[:, None], np.arange(known.shape[1])
-        velocity = (into * self.into[first] + away * other.away[last]) / np.maximum(known, 1)
-        errors = other.signals[last] - self.signals[first] - self.inertia[cell] * lag[:, None] * velocity
-        # From one side, the passage is judged wholly on that side.
-        one = first if into and away else first - tuning.LOCAL // 2 if into else last + tuning.LOCAL // 2
-        ends = np.clip([one, last if into and away else one], 0, len(self.signals) - 1)
-        variance = (self.scale[cell] * self.unrest[ends].max(0)[:, self.part]) ** 2 + tuning.FINEST**2
-        haste = (self.speed[ends].mean(0) * np.sqrt(lag))[:, None] * self.haste
-        return errors, variance + haste**2
+        width, lag = self.size if other else len(self.part), last - first
+        other = other or self
+        inertia, scale = self._any_lag if lag.max(initial=0) > 1 else self._next_frame
+        known = into * self.knows_into[first, :width] + away * other.knows_away[last, :width]
+        cell = (known * np.intp(scale.shape[1]) + np.searchsorted(_LAGS[:-1], lag)[:, None]) * scale.shape[2]
+        cell += np.arange(width)
+        ratio, span = other.unit / self.unit, lag.astype("f4")[:, None]
+        velocity = (into * self.into[first, :width] + away * ratio * other.away[last, :width]) / np.maximum(known, 1)
+        change = (ratio * other.signals[last, :width] - self.signals[first, :width]).astype("f4")
+        if into != away:  # from one side, the passage is judged wholly on that side
+            centre = first - tuning.LOCAL // 2 if into else last + tuning.LOCAL // 2
+            first = last = centre.clip(0, len(self.signals) - 1)
+        unrest = np.maximum(self.unrest[first], self.unrest[last])[:, self.part[:width]]
+        haste = (self.speed[first] + self.speed[last])[:, None] / 2 * self.haste[:width]
+        variance = (scale.take(cell) * unrest) ** 2 + span * haste**2 + tuning.FINEST**2
+        return change - inertia.take(cell) * span * velocity, variance
 
-    def _fit(self) -> tuple[Float[Array, "3 lags signals"], Float[Array, "3 lags signals"]]:
+    @cached_property
+    def _any_lag(self) -> Table:
+        """A point with no gap and no abrupt step never needs it."""
+        return self._fit(_LAGS)
+
+    def _fit(self, lags: Frames) -> Table:
         """The inertia that errs least, and its scale, with none, one and both of the velocities."""
         first = spaced(self.seen[~self.held[self.seen]], _SAMPLE)
-        last = first + _LAGS[:, None]
-        inside, last = last < len(self.signals), last.clip(max=len(self.signals) - 1)
-        change = np.where((inside & ~self.held[last])[..., None], self.signals[last] - self.signals[first], np.nan)
-        lag, into = _LAGS[:, None, None], self.into[first]
-        drifts = np.stack([np.broadcast_to(lag * into, change.shape), lag * (into + self.away[last]) / 2])
-        moving = scale_of((change - np.multiply.outer(_INERTIAS[1:], drifts)).swapaxes(-1, -2).astype("f4", order="C"))
-        still = scale_of(change.swapaxes(-1, -2))
-        scales = np.concatenate([np.broadcast_to(still, (1, *moving.shape[1:])), moving])
-        inertia = np.concatenate([np.zeros((1, *still.shape)), _INERTIAS[scales.argmin(0)]])
+        last = first + lags[:, None]
+        inside, last = last < len(self.signals), np.minimum(last, len(self.signals) - 1)
+        change = (self.signals[last] - self.signals[first]).swapaxes(1, 2).astype("f4", order="C")
+        change += np.where(inside & ~self.held[last], np.float32(0), np.nan)[:, None]
+        lag, into = lags.astype("f4")[:, None, None], self.into[first].T
+        drifts = np.array([lag * into, lag / 2 * (into + self.away[last].swapaxes(1, 2))])
+        moving, still = scale_of(change - np.multiply.outer(_INERTIAS[1:], drifts)), scale_of(change)
+        scales = np.concatenate([[[still, still]], moving])
+        inertia = np.concatenate([np.zeros_like(still)[None], _INERTIAS[scales.argmin(0)]])
         return inertia, np.maximum.accumulate(np.concatenate([still[None], scales.min(0)]), axis=1)
 
     def _adapt(self, steps: Array) -> None:
@@ -79,16 +100,18 @@ class Motion:
         def around(values: Array) -> Array:
             return np.interp(everywhere, frames, median_filter(values, tuning.LOCAL, mode="mirror"))
 
-        for part, own in enumerate(np.hsplit(squares, [self.size])):
-            counts = (~np.isnan(own)).sum(1).clip(1)
-            self.unrest[:, part] = np.sqrt(around(np.nansum(own, 1) / counts).clip(1))
-        self.speed = around(norm(steps[frames, : self.size]))
+        parts = np.eye(self.part[-1] + 1, dtype="f4")[self.part]
+        means = np.fmax(squares, 0) @ parts / np.maximum(~np.isnan(squares) @ parts, 1)
+        for part, own in enumerate(means.T):
+            self.unrest[:, part] = np.sqrt(np.maximum(around(own), 1))
+        self.speed = around(norm(steps[frames, : self.size])).astype("f4")
 
 
 def _velocities(steps: Float[Array, "frames signals"]) -> tuple[Array, np.ndarray]:
     """The median of the three steps up to each frame, which a jump does not move, and 1 if two of them are known."""
-    padded = np.pad(steps, ((2, 3), (0, 0)), constant_values=np.nan)
-    known = (~np.isnan(padded)).astype(np.int8)
-    padded[known == 0] = 0
+    shape = len(steps) + 5, steps.shape[1]
+    padded, known = np.zeros(shape, "f4"), np.zeros(shape, np.int8)
+    known[2:-3] = seen = ~np.isnan(steps)
+    padded[2:-3] = np.where(seen, steps, 0)
     a, b, c = padded[:-2], padded[1:-1], padded[2:]
-    return np.maximum(np.minimum(a, b), np.minimum(np.maximum(a, b), c)), (known[:-2] + known[1:-1] + known[2:]) // 2
+    return np.maximum(np.minimum(a, b), np.minimum(np.maximum(a, b), c)), (known[:-2] + known[1:-1] + known[2:]) >> 1

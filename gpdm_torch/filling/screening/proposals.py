@@ -37,7 +37,7 @@ class Signs:
         broken, misplaced = np.zeros_like(seen), np.zeros_like(seen)
         for point, (own, motion) in enumerate(zip(ties, motions, strict=True)):
             first, last = motion.seen[:-1], motion.seen[1:]
-            errors, variance = motion.errors(first, last)
+            errors, variance = motion.errors(first, last, motion)
             broken[point, last] = (errors**2 / variance).mean(1) > np.where(last - first > 1, _UNEXPECTED, _STARTLING)
             squares = own.errors(positions[point], positions[own.neighbours]) ** 2 / own.variance
             misplaced[point] = (squares > _STARTLING).sum(1) >= 2

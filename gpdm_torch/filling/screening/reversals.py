@@ -20,17 +20,18 @@ def reversals(line: Float[Array, "frames d"]) -> tuple[Frames, Frames]:
     return seen[:-1][turned], seen[1:][turned]
 
 
-def reversal_odds(line: Float[Array, "frames d"], positions: Positions, rest: Frames) -> tuple[Frames, Frames, Array]:
+def reversal_odds(positions: Positions, pair: Frames, rest: Frames, unit: float) -> tuple[Frames, Frames, Array]:
     """The reversals that the `rest` of the body takes no part in, and the log odds that the labels changed places.
 
     log t(−r_after | r_before) − log t(r_after | r_before) − the evidence that −r_after is displaced too
     """
+    line = positions[pair[0]] - positions[pair[1]]
     before, after = reversals(line)
     steady = _agreement(positions[rest[:, None], before], positions[rest[:, None], after]) > tuning.STEADY
     before, after = before[steady], after[steady]
     if not len(before):
         return before, after, np.zeros(0)
-    motion = Motion(line, line.shape[1])
+    motion = Motion(line, unit)
     opposite = copy(motion)
     opposite.signals, opposite.away = -motion.signals, -motion.away
     exchanged = motion.errors(before, after, opposite)

@@ -10,25 +10,28 @@ from gpdm_torch.filling.screening import tuning
 
 FEWEST = 8  # values that make a statistic
 Frames = NDArray[np.intp]
+_USUAL_ERROR = float(stdtrit(tuning.TAILS, (1 + tuning.USUAL) / 2))
+_SPREADS = np.square([0, *tuning.SIZES], dtype="f4")[:, None, None]
 
 
 def quantile(values: Float[Array, "*batch n"], share: float) -> Float[Array, "*batch"]:
     """Along the last axis. NaN where there are too few values."""
     if values.shape[-1] < FEWEST:
         return np.full(values.shape[:-1], np.nan)
-    count = (~np.isnan(values)).sum(-1, keepdims=True)
-    picked = np.take_along_axis(np.sort(values), (share * (count - 1)).round().astype(int).clip(0), -1)
-    return np.where(count >= FEWEST, picked, np.nan)[..., 0]
+    rows = np.sort(values).reshape(-1, values.shape[-1])
+    count = rows.shape[1] - np.isnan(rows).sum(1)
+    picked = rows[np.arange(len(rows)), (share * (count - 1)).round().astype(int)]
+    return np.where(count >= FEWEST, picked, np.nan).reshape(values.shape[:-1])
 
 
 def scale_of(errors: Float[Array, "*batch n"]) -> Float[Array, "*batch"]:
     """The scale of the Student's t whose USUAL quantile the errors have."""
-    return quantile(np.abs(errors), tuning.USUAL) / stdtrit(tuning.TAILS, (1 + tuning.USUAL) / 2)
+    return quantile(np.abs(errors), tuning.USUAL) / _USUAL_ERROR
 
 
 def spaced(frames: Frames, count: int) -> Frames:
     """At most `count` of the frames, from all over."""
-    return frames if len(frames) <= count else frames[np.linspace(0, len(frames) - 1, count).astype(int)]
+    return frames if len(frames) <= count else frames[np.arange(count) * (len(frames) - 1) // (count - 1)]
 
 
 def norm(vectors: Float[Array, "*batch d"]) -> Float[Array, "*batch"]:
@@ -48,8 +51,8 @@ def displaced(
     log mean_s Π_c [t(e_c; v_c + s²) / t(e_c; v_c)]^w_c
     """
     silent = np.isnan(errors + variance)
-    errors, variance = np.where(silent, 0, errors).astype(np.float32), np.where(silent, 1e12, variance).astype("f4")
-    sound, weights = log_density(errors, variance), weights.astype(np.float32)
-    ratios = np.array([(log_density(errors, variance + size**2) - sound) @ weights for size in tuning.SIZES], float)
+    errors, variance = np.where(silent, 0, errors).astype("f4"), np.where(silent, 1e12, variance).astype("f4")
+    densities = log_density(errors, variance + _SPREADS) @ weights.astype("f4")
+    ratios = (densities[1:] - densities[0]).astype(float)
     most = ratios.max(0)
     return most + np.log(np.exp(ratios - most).mean(0))

@@ -12,6 +12,7 @@ from gpdm_torch.data.recording import Array, Recording
 from gpdm_torch.filling.rotations import Unwound, near_gimbal_lock
 from gpdm_torch.filling.screening import labels, tuning
 from gpdm_torch.filling.screening.body import Positions, Ties, ties_of
+from gpdm_torch.filling.screening.candidates import Stretch
 from gpdm_torch.filling.screening.robust import Frames, quantile, spaced
 from gpdm_torch.filling.screening.search import faulty_stretches
 from gpdm_torch.filling.screening.swaps import Swap, undo_swaps
@@ -80,9 +81,11 @@ def _screen_points(result: Screening, points: list[Track]) -> None:
     positions[np.isnan(positions).any(2)] = np.nan
     locked = recording.locked[:, channels[:, 0]].T
     doubt = np.where(locked, _CERTAIN, _doubt(recording, points))
-    swaps, ties = undo_swaps(positions, doubt, labels.bodies(names), labels.animals(names), labels.mirrored(names))
+    swaps, ties, fitted = undo_swaps(
+        positions, doubt, labels.bodies(names), labels.animals(names), labels.mirrored(names)
+    )
     result.faults += [_as_fault(swap, points) for swap in swaps]
-    _add_stretches(result, points, positions, ties, doubt)
+    _add_stretches(result, points, positions, faulty_stretches(positions, ties, doubt, fitted))
     if _erratic(positions, ties, doubt):
         result.refusal = (
             "the points leap about from one frame to the next, so there is no sound motion to judge them by"
@@ -103,7 +106,9 @@ def _screen_channels(result: Screening, channels: list[int]) -> None:
     owners = {i: track for i, track in owners.items() if is_continuous(unwound.smooth.values[:, i])}
     values = np.ascontiguousarray(unwound.smooth.values[:, list(owners)].T)[..., None]
     ties = ties_of(values, np.arange(len(values)))
-    _add_stretches(result, list(owners.values()), values, ties, np.zeros(values.shape[:2]))
+    _add_stretches(
+        result, list(owners.values()), values, faulty_stretches(values, ties, np.zeros(values.shape[:2]), {})
+    )
 
 
 def is_continuous(values: Float[Array, " frames"]) -> bool:
@@ -112,10 +117,8 @@ def is_continuous(values: Float[Array, " frames"]) -> bool:
     return len(np.unique(seen)) > min(tuning.STATES, len(seen) // 2)
 
 
-def _add_stretches(
-    result: Screening, owners: list[Track], positions: Positions, ties: list[Ties], doubt: Array
-) -> None:
-    for track, own, stretches in zip(owners, positions, faulty_stretches(positions, ties, doubt), strict=True):
+def _add_stretches(result: Screening, owners: list[Track], positions: Positions, found: list[list[Stretch]]) -> None:
+    for track, own, stretches in zip(owners, positions, found, strict=True):
         seen = ~np.isnan(own[:, 0])
         if seen.any() and seen.sum() - sum(seen[start:stop].sum() for start, stop, _ in stretches) < tuning.SHORTEST:
             result.unjudged.append(track.name)

@@ -1,26 +1,20 @@
-"""The most probable division of one point's frames into sound and faulty stretches."""
+"""The evidence that a stretch of one point's frames is faulty."""
 
-from typing import NamedTuple
+from functools import cached_property
 
 import numpy as np
 from jaxtyping import Float
 
-from gpdm_torch.data.faults import Kind
 from gpdm_torch.data.gaps import Mask
 from gpdm_torch.data.recording import Array
 from gpdm_torch.filling.screening import tuning
-from gpdm_torch.filling.screening.body import Positions, Ties
-from gpdm_torch.filling.screening.motion import Motion
+from gpdm_torch.filling.screening.body import Ties
+from gpdm_torch.filling.screening.candidates import Candidates
+from gpdm_torch.filling.screening.motion import Errors, Motion
 from gpdm_torch.filling.screening.robust import Frames, displaced
 
 _BATCH = 50_000  # candidates that are weighed at once, which bounds the memory
-Candidates = tuple[Frames, Frames, Array]  # the cuts at which stretches begin and end, and their log odds
-
-
-class Stretch(NamedTuple):
-    start: int
-    stop: int
-    kind: Kind
+Weighed = tuple[Frames, Frames, Array, Mask]  # the cuts at which stretches begin and end, the odds, and if at a gap
 
 
 class Trial:
@@ -33,102 +27,107 @@ class Trial:
     Each `step` is the evidence of a displacement between two frames. a → b leaves the stretch out.
     """
 
-    def __init__(
-        self,
-        own: Float[Array, "frames d"],
-        around: Positions,
-        ties: Ties,
-        doubt: Float[Array, " frames"],
-        start_at_gap: float,
-    ) -> None:
-        size = own.shape[1]
-        self.motion = Motion(np.hstack([own / ties.reach, ties.distances(own, around)]), size)
-        self.weights = np.concatenate([np.ones(size), ties.weights[: len(around)]])
-        self.seen = seen = self.motion.seen
-        self.start_at_gap, self.at_gap = start_at_gap, np.pad(np.diff(seen) > 1, 1, constant_values=True)
-        held, doubt = self.motion.held[seen], doubt[seen]
-        errors, variance = self.motion.errors(seen[:-1], seen[1:])
-        self.leaps = np.pad(errors[:, :size], ((1, 1), (0, 0)))
-        self.steps, self.cuts = self._cuts(np.nansum(errors**2 / variance, 1) > errors.shape[1], held, doubt > 0)
-        self.jumps = _totals((self.steps - tuning.AGAIN).clip(0))
-        strangeness = ties.strangeness(own[seen], around[:, seen])
-        self.pose, self.ordinary = _totals(strangeness), _totals((strangeness < tuning.GRADUAL) & ~held & (doubt <= 0))
-        self.held, self.doubt = _totals(held), _totals(doubt)
+    def __init__(self, motion: Motion, ties: Ties, doubt: Float[Array, " frames"]) -> None:
+        """`motion` has the distances to the ties' neighbours."""
+        self.motion, self.ties, self.seen = motion, ties, motion.seen
+        self.weights = np.concatenate([np.ones(motion.size), ties.weights[: len(ties.neighbours)]])
+        self.at_gap = np.concatenate([[True], np.diff(self.seen) > 1, [True]])
+        self.is_held, self.is_doubted = motion.held[self.seen], doubt[self.seen] > 0
+        errors, variance = motion.steps()
+        self.leaps = errors[:, : motion.size]
+        self.steps, self.cuts = self._cuts(errors, variance)
+        self.jumps = _totals(np.maximum(self.steps - tuning.AGAIN, 0))
+        self.held, self.doubt = _totals(self.is_held), _totals(doubt[self.seen])
 
-    def faulty(self) -> list[Stretch]:
-        """The stretches, none touching another, whose log odds have the greatest sum."""
-        pieces = 1 + len(self.cuts) * tuning.LOOKBACK // _BATCH
-        candidates = [*map(self._between_cuts, np.array_split(np.arange(len(self.cuts)), pieces))]
-        candidates += [self._from_gaps(side) for side in (-1, 1)]
-        a, b, odds = map(np.concatenate, zip(*candidates, strict=True))
-        return [self._named(a[i], b[i]) for i in _best_apart(self.seen[a], self.seen[b - 1] + 1, odds)]
+    def candidates(self) -> Candidates:
+        """The stretches that may be faulty."""
+        if len(self.cuts) == 2 and not self.is_doubted.any():
+            return Candidates.none()
+        pieces = np.array_split(np.arange(len(self.cuts)), 1 + len(self.cuts) * tuning.LOOKBACK // _BATCH)
+        found = [*map(self._between_cuts, pieces), self._from_gaps()]
+        a, b, odds, beside_gap = map(np.concatenate, zip(*found, strict=True))
+        if not len(a):
+            return Candidates.none()
+        return Candidates(self.seen[a], self.seen[b - 1] + 1, odds, beside_gap, self._kinds(a, b))
+
+    def _evidence(self, errors: Errors) -> Array:
+        """Capped, but for a trace of the excess, which places a fault's ends."""
+        odds = displaced(*errors, self.weights)
+        excess = np.log1p(np.maximum(odds - tuning.ABRUPT, 0))
+        return odds.clip(-tuning.GRADUAL, tuning.ABRUPT) + tuning.EXCESS * excess
 
     def _step(self, first: Frames, last: Frames, into: bool = True, away: bool = True) -> Array:
-        """Capped, but for a trace of the excess, which places a fault's ends."""
-        odds = displaced(*self.motion.errors(self.seen[first], self.seen[last], None, into, away), self.weights)
-        return odds.clip(-tuning.GRADUAL, tuning.ABRUPT) + tuning.EXCESS * np.log1p((odds - tuning.ABRUPT).clip(0))
+        if not len(first):
+            return np.zeros(0)
+        return self._evidence(self.motion.errors(self.seen[first], self.seen[last], None, into, away))
 
-    def _cuts(self, notable: Mask, held: Mask, doubted: Mask) -> tuple[Array, Frames]:
+    def _cuts(self, errors: Array, variance: Array) -> tuple[Array, Frames]:
         """The evidence of each step, and those at which a fault may begin or end.
 
         A stretch that is held, or that the tracker doubts, is judged whole.
         """
+        held, doubted = self.is_held, self.is_doubted
         cut, steps = self.at_gap.copy(), np.zeros(len(self.at_gap))
-        cut[1:-1] |= np.diff(held) | np.diff(doubted)
-        weighed = np.flatnonzero(notable | cut[1:-1])
-        steps[weighed + 1] = self._step(weighed, weighed + 1)
+        cut[1:-1] |= (held[1:] != held[:-1]) | (doubted[1:] != doubted[:-1])
+        weighed = np.flatnonzero((np.fmax(errors**2 / variance, 0).sum(1) > errors.shape[1]) | cut[1:-1])
+        steps[weighed + 1] = self._evidence((errors[weighed], variance[weighed]))
         cut |= steps > tuning.CUT
         cut[1:-1] &= ~(doubted[1:] & doubted[:-1]) & ~(held[1:] & held[:-1])
         return steps, np.flatnonzero(cut)
 
-    def _between_cuts(self, ends: Frames) -> Candidates:
+    def _between_cuts(self, ends: Frames) -> Weighed:
         """Stretches that end at some of the cuts."""
         begins, ends = (ends[:, None] - np.arange(1, tuning.LOOKBACK + 1)).ravel(), ends.repeat(tuning.LOOKBACK)
         a, b = self.cuts[begins[begins >= 0]], self.cuts[ends[begins >= 0]]
-        cancel = self._cancel(a, b)
+        cancel, ordinary = self._cancel(a, b), self._poses[1]
         echo = np.where(self.at_gap[a] | self.at_gap[b], 0, tuning.ECHO * (cancel - 0.5))
         inside = self.jumps[b] - self.jumps[a + 1] + self._pose(a, b) + self._frozen(a, b) + echo
         # Steps that cancel closely belong together, however far apart. On a line, many do so by chance.
-        apart = np.where((echo > 0) & (self.motion.size > 1), ((1 - cancel) / tuning.CANCEL).clip(max=1), 1)
-        linger = tuning.LINGER * apart * (self.ordinary[b] - self.ordinary[a])
-        cost = tuning.START + tuning.LENGTH * np.log(b - a) + linger
-        return self._weighed(a, b, self.steps[a] + self.steps[b] + inside - cost)
+        apart = np.where((echo > 0) & (self.motion.size > 1), np.minimum((1 - cancel) / tuning.CANCEL, 1), 1)
+        cost = tuning.START + tuning.LENGTH * np.log(b - a) + tuning.LINGER * apart * (ordinary[b] - ordinary[a])
+        return self._weighed(a, b, self.steps[a] + self.steps[b] + inside - cost, np.zeros(len(a), bool))
 
-    def _from_gaps(self, side: int) -> Candidates:
-        """A stretch before (−1) or after (1) each gap. It may fade, so its step goes right to the gap's edge.
+    def _from_gaps(self) -> Weighed:
+        """A stretch before and after each gap. It may fade, so its step goes right to the gap's edge.
 
         It is as deep as makes that step most surprising, and if it does fade, a frame deeper for what is left of it.
+        At an end of the recording a fade is like any motion, so there only an abrupt step counts.
         """
-        count, edge = len(self.seen), np.flatnonzero(self.at_gap)
-        edge = edge[(edge + side > 0) & (edge + side < count)]
-        inner = (edge[:, None] + side * np.arange(1, tuning.EDGE + 1)).clip(1, count - 1).ravel()
-        if side < 0:
-            fades = self._step(inner - 1, edge.repeat(tuning.EDGE) - 1, away=False).reshape(-1, tuning.EDGE)
-        else:
-            fades = self._step(edge.repeat(tuning.EDGE), inner, into=False).reshape(-1, tuning.EDGE)
-        at_end = (edge == 0) | (edge == count)
-        fades[at_end] = self.steps[inner].reshape(fades.shape)[at_end]  # with no way back, a fade is like any motion
-        depth = fades.argmax(1) + 1
+        count, gaps = len(self.seen), np.flatnonzero(self.at_gap)[1:-1]
+        edge, side = np.concatenate([gaps, gaps, [count, 0]]), np.repeat([-1, 1, -1, 1], [len(gaps), len(gaps), 1, 1])
+        inner = (edge[:, None] + side[:, None] * np.arange(1, tuning.EDGE + 1)).clip(1, count - 1)
+        (before, after), at_gap = inner[:-2].reshape(2, -1), gaps.repeat(tuning.EDGE)
+        fades = [self._step(before - 1, at_gap - 1, away=False), self._step(at_gap, after, into=False)]
+        steps = np.concatenate([*fades, self.steps[inner[-2:]].ravel()]).reshape(inner.shape)
+        depth, beside_gap = steps.argmax(1) + 1, np.arange(len(edge)) < 2 * len(gaps)
         beyond = depth >= tuning.EDGE - 1  # a surprise that only grows with the distance is a change of pace
-        depth = (depth + (depth > 2) * ~at_end).clip(max=tuning.EDGE)
+        depth = np.minimum(depth + (depth > 2) * beside_gap, tuning.EDGE)
         a, b = np.sort([edge, (edge + side * depth).clip(1, count - 1)], axis=0)
-        cost = np.where(at_end, tuning.START_AT_END, self.start_at_gap + tuning.GRADUAL * beyond)
-        return self._weighed(a, b, fades.max(1) + self.steps[edge] + self._pose(a, b).clip(0) - cost)
+        a, b = np.where(a < b, [a, b], [[0], [count]])  # which is never chosen
+        cost = np.where(beside_gap, tuning.GRADUAL * beyond, tuning.START_AT_END) + np.where(b - a < count, 0, np.inf)
+        return self._weighed(a, b, steps.max(1) + self.steps[edge] + np.maximum(self._pose(a, b), 0) - cost, beside_gap)
 
-    def _weighed(self, a: Frames, b: Frames, odds: Array) -> Candidates:
+    def _weighed(self, a: Frames, b: Frames, odds: Array, beside_gap: Mask) -> Weighed:
         """With the terms that all stretches share. Only those that are more likely faulty than not are kept."""
-        odds = odds + (self.doubt[b] - self.doubt[a]) * (tuning.WITNESSES / (b - a)).clip(max=1)
+        odds = odds + (self.doubt[b] - self.doubt[a]) * np.minimum(tuning.WITNESSES / (b - a), 1)
         bridged = (odds > -tuning.GRADUAL) & (a > 0) & (b < len(self.seen))
         odds[bridged] -= self._step(a[bridged] - 1, b[bridged])
-        return a[odds > 0], b[odds > 0], odds[odds > 0]
+        return a[odds > 0], b[odds > 0], odds[odds > 0], beside_gap[odds > 0]
+
+    @cached_property
+    def _poses(self) -> tuple[Array, Array]:
+        """The running totals of the pose's strangeness, and of the frames in which nothing is amiss."""
+        signals = self.motion.signals[self.seen]
+        strangeness = self.ties.strangeness_of(signals[:, -len(self.ties.usual) :] - self.ties.usual)
+        return _totals(strangeness), _totals((strangeness < tuning.GRADUAL) & ~self.is_held & ~self.is_doubted)
 
     def _pose(self, a: Frames, b: Frames) -> Array:
         """Neighbouring frames are not separate witnesses, hence the root."""
-        return ((self.pose[b] - self.pose[a]) / np.sqrt(b - a)).clip(max=tuning.POSE)
+        return np.minimum((self._poses[0][b] - self._poses[0][a]) / np.sqrt(b - a), tuning.POSE)
 
     def _cancel(self, a: Frames, b: Frames) -> Array:
         """With u the step away and v the step back: −2 u·v / (‖u‖² + ‖v‖²), which is 1 if they cancel."""
-        away, back = self.leaps[a], self.leaps[b]
+        away, back = self.leaps.take(a - 1, 0, mode="clip"), self.leaps.take(b - 1, 0, mode="clip")
         return -2 * (away * back).sum(1) / ((away**2 + back**2).sum(1) + 1e-30)
 
     def _frozen(self, a: Frames, b: Frames) -> Array:
@@ -137,35 +136,18 @@ class Trial:
         rate = (self.held[-1] - inside + 1) / (len(self.seen) - (b - a) + 2)
         return np.where(2 * inside > b - a, inside * (-np.log(rate) - 1), 0).clip(0, tuning.HELD)
 
-    def _named(self, a: Frames, b: Frames) -> Stretch:
-        """The kind only describes what was found."""
-        kind: Kind = "spike" if b - a <= 2 else "jump"
-        if self.doubt[b] - self.doubt[a] > (self.steps[a] + self.steps[b]).clip(0):
-            kind = "unlikely"
-        elif self._frozen(a, b) and b - a > 1:
-            kind = "frozen"
-        elif (self.at_gap[a] or self.at_gap[b]) and 1 < b - a <= tuning.EDGE:
-            kind = "edge"
-        return Stretch(int(self.seen[a]), int(self.seen[b - 1]) + 1, kind)
+    def _kinds(self, a: Frames, b: Frames) -> np.ndarray:
+        """A kind only describes what was found. The first that fits is taken."""
+        fits = {
+            "unlikely": self.doubt[b] - self.doubt[a] > np.maximum(self.steps[a] + self.steps[b], 0),
+            "frozen": (self._frozen(a, b) > 0) & (b - a > 1),
+            "edge": (self.at_gap[a] | self.at_gap[b]) & (b - a > 1) & (b - a <= tuning.EDGE),
+            "spike": b - a <= 2,
+            "jump": b > a,
+        }
+        return np.array(list(fits), object)[np.argmax(list(fits.values()), 0)]
 
 
 def _totals(values: Array) -> Array:
     """Element i is the sum of the first i."""
     return np.concatenate([[0], np.cumsum(values)])
-
-
-def _best_apart(starts: Frames, stops: Frames, gains: Array) -> Frames:
-    """Weighted interval scheduling: the numbers of the intervals, none touching another, with the greatest gain."""
-    order = np.argsort(stops, kind="stable")
-    earlier = np.searchsorted(stops[order], starts[order]).tolist()  # how many stop before each starts
-    best = [0.0]
-    for gain, count in zip(gains[order].tolist(), earlier, strict=True):
-        best.append(max(best[-1], best[count] + gain))
-    chosen, count = [], len(gains)
-    while count:
-        if best[count] > best[count - 1]:
-            chosen.append(count - 1)
-            count = earlier[count - 1]
-        else:
-            count -= 1
-    return order[chosen[::-1]]

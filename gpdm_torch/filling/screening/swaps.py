@@ -17,6 +17,7 @@ from gpdm_torch.filling.screening.robust import Frames, displaced
 from gpdm_torch.progress import track
 
 _SAMPLE = 12  # frames that speak for the pose between two possible turns
+_KEPT = 2_000_000  # points × frames
 _WELL_SEEN = 0.75  # the share of a stretch's points
 
 
@@ -38,9 +39,10 @@ def undo_swaps(
     bodies: Int[Frames, " points"],
     animals: Sequence[Exchange],
     mirrored: Sequence[Pair],
-) -> tuple[list[Swap], list[Ties]]:
+) -> tuple[list[Swap], list[Ties], dict[int, Motion]]:
     """Put the labels right, in place. Gives the swaps in the order in which they were undone, and the ties after.
 
+    With them come the motions that the search for other faults can use as they are, unless those are too big to keep.
     Points with a positive `doubt` are no evidence, and those with a negative one stay where they are.
     """
     undone: list[Swap] = []
@@ -49,13 +51,16 @@ def undo_swaps(
     for _ in range(tuning.PASSES):
         if len(positions) < 2 or not any(own.reach > 0 for own in ties):
             break
-        if not (swaps := _apart(_Scene(credible, ties, bodies).all_swaps(animals, mirrored), doubt < 0)):
-            break
+        kept = np.flatnonzero((doubt <= 0).all(1) & (doubt.size < _KEPT)).tolist()
+        scene = _Scene(credible, ties, bodies, kept)
+        if not (swaps := _apart(scene.all_swaps(animals, mirrored), doubt < 0)):
+            return undone, ties, {point: scene.motions[point] for point in kept}
+        del scene
         for swap in swaps:
             for by_point in (positions, credible, doubt):
                 swap.apply(by_point)
         undone, ties = undone + swaps, ties_of(credible, bodies)
-    return undone, ties
+    return undone, ties, {}
 
 
 def _apart(swaps: list[Swap], taken: Bool[Mask, "points frames"]) -> list[Swap]:
@@ -70,10 +75,16 @@ def _apart(swaps: list[Swap], taken: Bool[Mask, "points frames"]) -> list[Swap]:
 
 
 class _Scene:
-    def __init__(self, positions: Positions, ties: list[Ties], bodies: Int[Frames, " points"]) -> None:
+    def __init__(self, positions: Positions, ties: list[Ties], bodies: Int[Frames, " points"], tied: list[int]) -> None:
+        """The motions of the `tied` points have their distances too."""
         self.positions, self.ties, self.bodies = positions, ties, bodies
-        self.unit = np.nanmedian([own.reach for own in ties])
-        self.motions = [Motion(own / self.unit, positions.shape[2]) for own in positions]
+        usual = float(np.nanmedian([own.reach for own in ties]))
+        self.motions = [
+            Motion(
+                positions[i], own.reach if own.reach > 0 else usual, positions[own.neighbours] if i in tied else None
+            )
+            for i, own in enumerate(ties)
+        ]
         self.signs = Signs.of(positions, ties, self.motions)
 
     def all_swaps(self, animals: Sequence[Exchange], mirrored: Sequence[Pair]) -> list[Swap]:
@@ -122,7 +133,7 @@ class _Scene:
         return bool(lasting and seen[:first].sum() > _WELL_SEEN * ends[first])
 
     def _ties(self, pairs: Exchange, stretches: Int[Frames, "n 2"]) -> dict[int, Ties]:
-        """The points' ties. A long swap spoils them, so they are fitted anew if exchanging the stretches tightens them."""
+        """The points' ties. A long swap spoils them, so they are refitted if exchanging the stretches tightens them."""
         ties = {point: self.ties[point] for pair in pairs for point in pair}
         if np.diff(stretches).sum() < tuning.BEGINNING * self.positions.shape[1]:
             return ties
@@ -174,7 +185,7 @@ class _Scene:
     def _reversals(self, pair: Frames, points: Frames) -> tuple[Frames, Frames, Array]:
         """The frames on each side of those that speak for a swap, and how strongly."""
         rest = np.setdiff1d(np.concatenate([self.ties[point].neighbours for point in pair]), points)
-        before, after, odds = reversal_odds(np.subtract(*self.positions[pair]) / self.unit, self.positions, rest)
+        before, after, odds = reversal_odds(self.positions, pair, rest, self.motions[pair[0]].unit)
         return before[odds > 0], after[odds > 0], (tuning.REVERSAL * odds[odds > 0]).clip(max=2 * tuning.ABRUPT)
 
     def _step(self, point: int, successor: int, frames: Frames) -> Array:
