@@ -11,7 +11,7 @@ from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 import torch
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 from threadpoolctl import ThreadpoolController
 from torch import Tensor
 
@@ -20,6 +20,7 @@ from gpdm_torch.gp.linalg import cholesky, inverse_of, log_det
 Values: TypeAlias = Any  # a tensor or a NumPy array, of the same kind throughout a formula
 Result = TypeVar("Result")
 SMALL = 400  # frames: beyond this, dispatch is a small share and PyTorch's threads help
+_LEAF = 48  # rows of a triangle that LAPACK inverts faster than `_invert_triangle` would by halves
 _NUMPY = np.ndarray | np.generic
 
 
@@ -81,6 +82,8 @@ def placed(entries: Values, positions: Values, like: Values) -> Values:
 
 def less_product(factor: float, matrix: Values, left: Values, right: Values) -> Values:
     """factor · matrix − left @ right, written over `matrix` unless autograd is watching."""
+    if isinstance(matrix, np.ndarray) and matrix.ndim == 2 and left.size:
+        return blas.dgemm(-1.0, right.T, left.T, factor, matrix.T, overwrite_c=True).T
     if isinstance(matrix, np.ndarray):
         matrix *= factor
         matrix -= left @ right
@@ -99,7 +102,7 @@ def invert(covariance: Values) -> tuple[Values, Values]:
     for matrix, root in zip(upper.reshape(*each, each[1]), roots.reshape(each), strict=True):
         failed |= lapack.dpotrf(matrix.T, lower=True, overwrite_a=True)[1]
         root[:] = matrix.diagonal()
-        lapack.dpotri(matrix.T, lower=True, overwrite_c=True)
+        lapack.dlauum(_invert_triangle(matrix.T), lower=True, overwrite_c=True)  # K⁻¹ = L⁻ᵀ L⁻¹
     determinant = 2 * np.log(roots).sum(-1)
     if failed or not math.isfinite(determinant.sum()):  # `cholesky` adds jitter, or raises
         tensors = invert(torch.from_numpy(covariance))
@@ -107,3 +110,15 @@ def invert(covariance: Values) -> tuple[Values, Values]:
     inverse = upper + transposed(upper)
     diagonal(inverse)[...] *= 0.5
     return inverse, determinant
+
+
+def _invert_triangle(lower: np.ndarray) -> np.ndarray:
+    """[A 0; B C]⁻¹ = [A⁻¹ 0; −C⁻¹ B A⁻¹  C⁻¹], in place. At these sizes it takes half the time of OpenBLAS's own."""
+    if len(lower) <= _LEAF:
+        lower[:] = lapack.dtrtri(lower, lower=True)[0]
+        return lower
+    half = len(lower) // 2
+    first, second = _invert_triangle(lower[:half, :half]), _invert_triangle(lower[half:, half:])
+    below = blas.dtrmm(1.0, first, lower[half:, :half], side=1, lower=True)
+    lower[half:, :half] = blas.dtrmm(-1.0, second, below, lower=True, overwrite_b=True)
+    return lower

@@ -1,11 +1,13 @@
 """The fast path against the dense formula and autograd."""
 
+import numpy as np
 import pytest
 import torch
 from gpytorch import kernels
 from hypothesis import given
 from hypothesis import strategies as st
 
+from gpdm_torch.gp.arrays import invert
 from gpdm_torch.gp.conditional import Conditional
 from gpdm_torch.gp.covariance import AnyKernel, RbfLinear
 from gpdm_torch.gp.kernels import gram, linear, rbf
@@ -119,3 +121,12 @@ def test_a_failed_cholesky_is_retried_with_jitter_and_never_gives_nan():
     for hopeless in (-fine, fine * torch.nan, fine * torch.inf):
         with pytest.raises(NotPositiveDefiniteError):
             cholesky(hopeless)
+
+
+@pytest.mark.parametrize("shape", [(49,), (131,), (2, 100)])
+def test_an_inverse_by_halves_is_numpys(shape):
+    points = np.random.default_rng(0).normal(size=(*shape, 1))
+    matrix = np.exp(-((points - points.swapaxes(-1, -2)) ** 2)) + 1e-4 * np.eye(shape[-1])
+    inverse, determinant = invert(matrix)
+    np.testing.assert_allclose(inverse, np.linalg.inv(matrix), atol=1e-5)
+    np.testing.assert_allclose(determinant, np.linalg.slogdet(matrix)[1])
