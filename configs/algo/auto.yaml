@@ -4,12 +4,17 @@ _target_: gpdm_torch.models.auto.model.Auto
 trials: 8 # trial gaps of each kind; 0 takes the members at their word
 trial_growth: 3 # up to so many times as many, if the gaps are many
 restraint: 0.3 # more believes the members' own variances, and less the trials
+short_decisiveness: 1.0 # in short gaps, more follows the surest member, and less averages them
 tolerance: 0.05 # a marker placed within this share of the markers' spacing goes to no later member; null asks them all
-crowd: 100 # marker gaps of one kind, beyond which only the trials' best member fills them; null asks them all
+crowd: 20 # marker gaps of one kind, beyond which a slow member must earn its time in the trials; null asks them all
 end_widening: 1.2 # of the error bars of a marker that is lost at an end, where trials are easier than the real gap
 smoothing: 0.2 # the share of its error bar by which a fill may move to lose a kink or a shake; null leaves it
 piece_frames: 12000 # a longer sequence is filled in pieces, which bounds the memory; null never cuts
 members: # their own files explain their settings; null leaves one out
+  markov_gp:
+    _target_: gpdm_torch.models.auto.markov.MarkovGP
+    order: 3 # frames that each one is regressed on
+    channels: 32 # the most that are modelled together
   marker_gp:
     _target_: gpdm_torch.models.auto.marker.MarkerGP
     neighbours: 14
@@ -23,6 +28,7 @@ members: # their own files explain their settings; null leaves one out
     examples: 200
     fit_steps: 3
     share_weights: true
+    short_among_markers: false # there it adds little to the two members above
   template_gp:
     _target_: gpdm_torch.models.auto.template.TemplateGP
     passages: 8

@@ -116,7 +116,9 @@ def short_gaps() -> Callable[[], list[Score]]:
 
 
 def baseline() -> list[list[str]]:
-    runs = {name: (before_and_now(as_recorded, name, rounds=3), before_and_now(with_a_truth, name)) for name in LAB_TRIALS}
+    runs = {
+        name: (before_and_now(as_recorded, name, rounds=3), before_and_now(with_a_truth, name)) for name in LAB_TRIALS
+    }
     runs["6,000 frames of 8 keypoints"] = (before_and_now(short_gaps),) * 2
     rows = [["work", "seconds", f"× faster than {BASELINE}", "error ÷ its", "inside the 90% interval", "its"]]
     for name, ((before, now), scored) in runs.items():

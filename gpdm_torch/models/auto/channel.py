@@ -37,12 +37,17 @@ class _Inputs:
 class ChannelGP(GapModel):
     """A regression on the pose and velocity of the other channels, plus periodic and drifting terms in time."""
 
-    def __init__(self, examples: int = 200, fit_steps: int = 3, share_weights: bool = False) -> None:
+    def __init__(
+        self, examples: int = 200, fit_steps: int = 3, share_weights: bool = False, short_among_markers: bool = True
+    ) -> None:
         super().__init__()
         self.examples, self.fit_steps = whole_number("examples", examples, 64), whole_number("fit_steps", fit_steps, 0)
         self.share_weights = true_or_false("share_weights", share_weights)
+        self.short_among_markers = true_or_false("short_among_markers", short_among_markers)
 
     def predict(self, timeline: Timeline, draft: Draft, wanted: Flags) -> Draft:
+        if not self.short_among_markers:
+            wanted = wanted & ~(timeline.among_markers & (timeline.gap_lengths <= tuning.SHORT_GAP))
         result, regressor = draft.blank(), Regressor(self.fit_steps, self.share_weights)
         relevance: dict[Hashable, Relevance] = {}
         standard = (draft.mean - draft.mean.mean(0)) / timeline.spread

@@ -1,5 +1,6 @@
 """The kinds of gap, and what the trials show about each."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import torch
@@ -7,7 +8,7 @@ from jaxtyping import Int
 from torch import Tensor
 
 from gpdm_torch.models.auto import tuning
-from gpdm_torch.models.auto.recipe import Opinions, Recipe
+from gpdm_torch.models.auto.recipe import Opinions, Recipe, sum_by
 from gpdm_torch.models.auto.report import Facts, rms
 from gpdm_torch.models.auto.timeline import Flags, Timeline
 
@@ -24,27 +25,36 @@ class Kind:
     time_suffices: bool = False  # where no useful member has an estimate
     facts: Facts = field(default_factory=lambda: {"trial_gaps": 0})
 
-    def learn(self, errors: Opinions, trial: Int[Tensor, " values"], restraint: float, best_only: bool) -> None:
-        """From the members' `errors` in the trials. `best_only` keeps one of them beside time."""
-        self.recipe = Recipe.fit(errors, trial, restraint)
+    def learn(self, errors: Opinions, trial: Int[Tensor, " values"], restraint: float, dear: Sequence[int]) -> None:
+        """From the members' `errors` in the trials. The `dear` ones stay only if they are worth their time."""
+        self.recipe = Recipe.fit(errors, trial, restraint, self.recipe.decisiveness)
         shares = self.recipe.shares(errors).mean(1)
-        useless = shares < tuning.LEAST_SHARE
-        if best_only and len(shares) > 2:
-            useless |= shares < shares[1:].max()
-            useless[0] = False
-            errors = errors.without(useless)
-            self.recipe = Recipe.fit(errors, trial, restraint)
-        self.useless, self.time_suffices = frozenset(useless.nonzero()[:, 0].tolist()), bool(shares[0] > 0.5)
+        if spared := _outdone(self.recipe, errors, trial, dear):
+            errors = errors.without(spared)
+            self.recipe = Recipe.fit(errors, trial, restraint, self.recipe.decisiveness)
+        self.useless = frozenset([*spared, *(shares < tuning.LEAST_SHARE).nonzero()[:, 0].tolist()])
+        self.time_suffices = bool(shares[0] > 0.5)
         rmse = rms(self.recipe.blend(errors)[0] * errors.unit)
         self.facts = {"trial_gaps": len(trial.unique()), "trial_rmse": rmse, "widening": self.recipe.widening}
 
 
-def kinds_of(timeline: Timeline, wanted: Flags) -> list[Kind]:
+def _outdone(recipe: Recipe, errors: Opinions, trial: Int[Tensor, " values"], dear: Sequence[int]) -> list[int]:
+    """Those of the `dear` members, the last first, that do clearly worse than the rest together in the median trial."""
+    spared: list[int] = []
+    for member in reversed(dear):
+        both = torch.stack([errors.means[member], recipe.blend(errors.without([*spared, member]))[0]])
+        own, rest = sum_by(both.abs() * errors.unit * errors.variances[member].isfinite(), trial)
+        if (own / rest).nanmedian() > tuning.OUTDONE:
+            spared.append(member)
+    return spared
+
+
+def kinds_of(timeline: Timeline, wanted: Flags, short_decisiveness: float) -> list[Kind]:
     """Short and long gaps, in markers and in other channels, as far as there are any."""
     short = timeline.gap_lengths <= tuning.SHORT_GAP
     kinds = [
-        Kind(f"{length}_{what}_gaps", wanted & fits & columns, of_markers=what == "marker")
-        for length, fits in (("short", short), ("long", ~short))
+        Kind(f"{length}_{what}_gaps", wanted & fits & columns, what == "marker", Recipe(decisiveness=decisiveness))
+        for length, fits, decisiveness in (("short", short, short_decisiveness), ("long", ~short, tuning.DECISIVENESS))
         for what, columns in (("marker", timeline.of_markers), ("channel", ~timeline.of_markers))
     ]
     return [kind for kind in kinds if kind.wanted.any()]

@@ -32,6 +32,7 @@ class Auto(GapModel):
         trials: int = 8,
         trial_growth: int = 6,
         restraint: float = 0.03,
+        short_decisiveness: float = tuning.DECISIVENESS,
         tolerance: float | None = None,
         crowd: int | None = None,
         end_widening: float = 1.0,
@@ -44,6 +45,7 @@ class Auto(GapModel):
         self.members = nn.ModuleDict({name: member for name, member in members.items() if member is not None})
         self.trials, self.trial_growth = whole_number("trials", trials, 0), whole_number("trial_growth", trial_growth)
         self.restraint = positive_number("restraint", restraint)
+        self.short_decisiveness = positive_number("short_decisiveness", short_decisiveness)
         self.tolerance = None if tolerance is None else positive_number("tolerance", tolerance)
         self.crowd = None if crowd is None else whole_number("crowd", crowd, 0)
         self.end_widening = positive_number("end_widening", end_widening)
@@ -54,7 +56,7 @@ class Auto(GapModel):
         return {} if self.trials else dict.fromkeys(("trial_growth", "restraint", "crowd"), "there are no trials")
 
     def fill(self, timeline: Timeline, wanted: Flags) -> tuple[Draft, Report]:
-        spectra, kinds, report = Spectra(), kinds_of(timeline, wanted), {}
+        spectra, kinds, report = Spectra(), kinds_of(timeline, wanted, self.short_decisiveness), {}
         draft = spectra.interpolate(timeline)
         if self.trials:
             self._calibrate(timeline, draft, spectra, kinds)
@@ -84,7 +86,8 @@ class Auto(GapModel):
             for number in kind_of.unique().tolist():
                 kind, own = kinds[number], kind_of == number
                 crowded = kind.of_markers and self.crowd is not None and len(gaps[number]) > self.crowd
-                kind.learn(errors[own], trial[own], self.restraint, best_only=crowded)
+                dear = [i for i, member in enumerate(self._members(), 1) if crowded and not member.cheap]
+                kind.learn(errors[own], trial[own], self.restraint, dear)
 
     def _try(
         self, timeline: Timeline, draft: Draft, spectra: Spectra, trials: list[Gap]
@@ -109,9 +112,9 @@ class Auto(GapModel):
         drafts: list[Draft] = []
         settled = torch.zeros_like(timeline.seen)
         for member, own in zip(self._members(), asked, strict=True):
-            own = own & ~settled
+            own = own if member.cheap else own & ~settled
             drafts.append(member.predict(timeline, draft, own) if own.any() else draft.blank())
-            if self.tolerance and own.any():
+            if self.tolerance and own.any() and not member.cheap:
                 settled |= timeline.throughout(drafts[-1].variance < (self.tolerance * timeline.spacing) ** 2)
         return drafts
 

@@ -40,8 +40,10 @@ class Opinions:
     def __getitem__(self, chosen: Bool[Tensor, " values"]) -> "Opinions":
         return Opinions(*(getattr(self, field.name)[..., chosen] for field in fields(self)))
 
-    def without(self, members: Bool[Tensor, " members"]) -> "Opinions":
-        return replace(self, variances=self.variances.masked_fill(members[:, None], torch.inf))
+    def without(self, members: Sequence[int]) -> "Opinions":
+        """These `members` speak only where nothing but time would."""
+        rest = self.variances.index_fill(0, torch.tensor(members, dtype=torch.long), torch.inf)
+        return replace(self, variances=rest.where(rest[1:].isfinite().any(0), self.variances))
 
     def confidence(self) -> Each:
         """The log of each member's weight before any trial: −∞ where it has no estimate.
@@ -51,7 +53,7 @@ class Opinions:
         logs = self.variances.clamp_min(1e-100).log()
         has, frame = logs.isfinite(), self.frame.unique(return_inverse=True)[1]
         gain = (logs[0] - logs).where(has, 0.0)
-        usual = _sum_by(gain, frame) / _sum_by(has.double(), frame).clamp_min(1)
+        usual = sum_by(gain, frame) / sum_by(has.double(), frame).clamp_min(1)
         confidence = (tuning.SHARPNESS * (gain + usual[:, frame]) / 2).where(has, -torch.inf)
         confidence[1:] += tuning.HEAD_START
         return confidence
@@ -63,9 +65,10 @@ class Recipe:
 
     trust: Float[Tensor, "members 1"] | float = 0.0
     widening: float = 1.0  # of the standard deviation
+    decisiveness: float = tuning.DECISIVENESS
 
     def shares(self, opinions: Opinions) -> Each:
-        return (tuning.DECISIVENESS * (self.trust + opinions.confidence())).softmax(0)
+        return (self.decisiveness * (self.trust + opinions.confidence())).softmax(0)
 
     def blend(self, opinions: Opinions) -> tuple[Blended, Blended]:
         """μ = Σ π μ_i,  σ² = widening² Σ π (σ_i² + (μ_i − μ)²)"""
@@ -75,7 +78,13 @@ class Recipe:
         return mean, self.widening**2 * (shares * spread).sum(0)
 
     @classmethod
-    def fit(cls, errors: Opinions, trial: Int[Tensor, " values"], restraint: float = 0.03) -> "Recipe":
+    def fit(
+        cls,
+        errors: Opinions,
+        trial: Int[Tensor, " values"],
+        restraint: float = 0.03,
+        decisiveness: float = tuning.DECISIVENESS,
+    ) -> "Recipe":
         """From opinions whose truth is zero, and the trial that each value belongs to.
 
         The trust lowers Σ ln(a trial's squared error) + restraint ‖trust‖², so that no one trial decides it. The
@@ -87,14 +96,14 @@ class Recipe:
 
         def objective() -> Tensor:
             error = errors.unit / errors.unit.max() * ((trust + confidence).softmax(0) * errors.means).sum(0)
-            return (_sum_by(error.square(), trial) + 1e-100).log().sum() + restraint * trust.square().sum()
+            return (sum_by(error.square(), trial) + 1e-100).log().sum() + restraint * trust.square().sum()
 
         minimise(objective, [trust], iterations=15)
-        error, variance = cls(trust.detach()).blend(errors)
+        error, variance = cls(trust.detach(), 1.0, decisiveness).blend(errors)
         ratio = (error.abs() / variance.sqrt())[errors.means[0] != 0]  # a constant channel tells nothing
         needed = float((ratio.quantile(0.9) / Z_90).clamp(0.1, 10)) if len(ratio) else 1.0
-        return cls(trust.detach(), needed ** (len(trials) / (len(trials) + tuning.PRIOR_TRIALS)))
+        return cls(trust.detach(), needed ** (len(trials) / (len(trials) + tuning.PRIOR_TRIALS)), decisiveness)
 
 
-def _sum_by(values: Float[Tensor, "*any values"], groups: Int[Tensor, " values"]) -> Float[Tensor, "*any groups"]:
+def sum_by(values: Float[Tensor, "*any values"], groups: Int[Tensor, " values"]) -> Float[Tensor, "*any groups"]:
     return values.new_zeros(*values.shape[:-1], int(groups.max()) + 1).index_add(-1, groups, values)

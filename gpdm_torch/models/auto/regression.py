@@ -13,6 +13,7 @@ from gpdm_torch.models.auto import tuning
 from gpdm_torch.models.auto.timeline import Frames, Gap, Timeline
 
 Inputs = Float[Tensor, "*batch n+m features"]  # at the n training frames, then at the m queries
+Targets = Float[Tensor, "batch n outputs"]
 Predicted = Float[Tensor, "batch m outputs"]
 
 _UNRELATED = 1500  # a lag at which every drift has died out
@@ -53,15 +54,16 @@ class Regressor:
     """Regressions under K = Σ θ_c K_c, in which each output has a scale of its own.
 
     With `share`, θ is fitted to the first item of a batch alone, and only for the first few gaps of the same channels
-    and a like size. Later ones take the geometric mean.
+    and a like size. Later ones take the geometric mean. Small gaps of other channels start from their peers' θ.
     """
 
     def __init__(self, steps: int, share: bool = False) -> None:
         self.steps, self.share = steps, share
         self._fitted: dict[Hashable, list[Weights]] = defaultdict(list)
+        self._peers: dict[int, list[Weights]] = defaultdict(list)  # by the number of terms
 
     def __call__(
-        self, gap: Gap, terms: Sequence[Term], targets: Float[Tensor, "batch n outputs"], individual: bool = False
+        self, gap: Gap, terms: Sequence[Term], targets: Targets, individual: bool = False
     ) -> tuple[Predicted, Predicted]:
         """The mean and variance at the queries. With `individual`, each output adapts θ to itself."""
         batch, rows, _ = targets.shape
@@ -69,23 +71,30 @@ class Regressor:
         if self.share:
             fitted = self._fitted[gap.channels, len(terms), individual, len(gap.frames) > tuning.LIKE_SIZE]
             if len(fitted) < tuning.SHARED_FITS:
-                fitted.append(self._fit(terms, kernels[:1, :, :rows], targets[:1], individual))
+                peers = self._peers[len(terms)] if len(gap.frames) <= tuning.FEW_FRAMES else []
+                fitted.append(self._fit(terms, kernels[:1, :, :rows], targets[:1], individual, peers))
                 weights = fitted[-1]
             else:
-                weights = torch.stack(fitted).log().mean(0).exp()
+                weights = _geometric_mean(fitted)
         else:
-            weights = self._fit(terms, kernels[:, :, :rows], targets, individual)
+            weights = self._fit(terms, kernels[:, :, :rows], targets, individual, [])
         return _posterior(terms, kernels, weights.expand(batch, -1, -1), _grouped(targets, individual))
 
     def _fit(
-        self, terms: Sequence[Term], kernels: Kernels, targets: Float[Tensor, "batch n outputs"], individual: bool
+        self, terms: Sequence[Term], kernels: Kernels, targets: Targets, individual: bool, peers: list[Weights]
     ) -> Weights:
         """A few steps only, because converged weights suit the next frame better than a long gap."""
         kernels = kernels.contiguous()
-        weights = torch.tensor([term.weight for term in terms], dtype=torch.float64).expand(len(targets), 1, -1)
-        for _ in range(self.steps):
+        if warm := len(peers) >= tuning.FULL_FITS:
+            weights, steps = _geometric_mean(peers), min(self.steps, tuning.WARM_STEPS)
+        else:
+            weights = torch.tensor([term.weight for term in terms], dtype=torch.float64).expand(len(targets), 1, -1)
+            steps = self.steps
+        for _ in range(steps):
             explained, expected = evidence(kernels, targets[:, None], weights, rescale=True)
             weights = reweigh(weights, explained.sum(0), expected.sum(0), tuning.SHARED_INERTIA)
+        if not warm:
+            peers.append(weights)
         if individual:
             weights = weights.expand(-1, targets.shape[2], -1)
             explained, expected = evidence(kernels, _grouped(targets, individual), weights, rescale=True)
@@ -93,7 +102,11 @@ class Regressor:
         return weights
 
 
-def _grouped(targets: Float[Tensor, "batch n outputs"], individual: bool) -> Float[Tensor, "batch group n own"]:
+def _geometric_mean(weights: list[Weights]) -> Weights:
+    return torch.stack(weights).log().mean(0).exp()
+
+
+def _grouped(targets: Targets, individual: bool) -> Float[Tensor, "batch group n own"]:
     """The outputs as one group that shares its weights, or as a group each."""
     return targets.mT[..., None] if individual else targets[:, None]
 

@@ -29,8 +29,7 @@ class TemplateGP(GapModel):
     def predict(self, timeline: Timeline, draft: Draft, wanted: Flags) -> Draft:
         result = draft.blank()
         if not self.among_markers:
-            others_seen = (timeline.seen & timeline.of_markers).any(1, keepdim=True)
-            wanted = wanted & ~timeline.throughout(others_seen & timeline.of_markers)
+            wanted = wanted & ~timeline.among_markers
         for gap in track(timeline.blocks(wanted), "Matching passages"):
             if not len(rows := _surroundings(timeline, gap)):
                 continue

@@ -155,6 +155,11 @@ class Timeline:
         whole[self.gap_numbers[~flags & ~self.seen]] = False
         return whole[self.gap_numbers] & ~self.seen
 
+    @cached_property
+    def among_markers(self) -> Flags:
+        """The markers' gaps throughout which some other marker is seen."""
+        return self.throughout((self.seen & self.of_markers).any(1, keepdim=True) & self.of_markers)
+
     def gaps(self, wanted: Flags, units: Sequence[Channels]) -> list[Gap]:
         """The wanted frames of each unit of channels, in pieces that suit one regression, the shortest first."""
         found, needy = [], wanted.any(0).tolist()

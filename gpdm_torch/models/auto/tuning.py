@@ -22,6 +22,8 @@ DRIFTS = (3.0, 12.0, 60.0)  # lengthscales of the terms that join a fill to its 
 NOISE = 0.02  # the weight that noise starts from, as a share of the quickest drift's
 SHARED_INERTIA, OWN_INERTIA = 1.0, 3.0  # of the weights of all outputs, and of one: less fits sooner, and overfits
 SHARED_FITS = 2  # gaps whose weights serve the later ones of the same channels: more are steadier and slower
+FEW_FRAMES = 20  # up to which a gap's fit starts from those of other channels: more is quicker, and suits it less
+FULL_FITS, WARM_STEPS = 16, 1  # the fits that it starts from, and the steps that it then takes: more are slower
 LIKE_SIZE = 40  # gaps of more frames share their weights only with each other
 POOL = 1500  # frames that are searched for examples: more find closer poses, slower
 PROBES = 24  # frames of a gap whose likenesses are searched for
@@ -59,6 +61,16 @@ RHYTHM_REACH, WEAKEST_RHYTHM = 300, 0.3  # how far a period is searched for, and
 KINSHIP = 6  # the power of distance by which the nearest sequence outweighs others: more borrows from fewer
 INDIVIDUAL = 2**20  # channels × examples², up to which each channel adapts the weights to itself
 
+# The Gauss–Markov process
+MARKOV_GAP = 30  # the longest that it fills or learns across: longer serves more gaps, and learns from more guesses
+MOST_LOST = 0.25  # of a channel in longer gaps, for it to take part: more brings channels, and costs frames
+FRAMES_PER_INPUT = 10  # that it needs: fewer serves shorter recordings, and overfits
+MARKOV_ROUNDS = 2  # of fitting and filling: more forget the interpolation that it starts from, slower
+MARKOV_RIDGE, MARKOV_NOISE = 4.0, 0.1  # in frames an input, and the share of a step that is first taken for noise
+CALM = 0.1  # of the usual squared residual, below which a frame counts for no more: less ignores lively passages
+MARKOV_OPTIMISM = 2.0  # by which its variance falls short, as it is fitted to its own fills and to the calm frames
+MARKOV_BLOCK = 64  # unknown values that are solved for at a time, on average
+
 # Templates
 STARTS = 400  # passages that are tried at every tempo: more match closer, slower
 TEMPO_RANGE, TEMPO_COST = 0.5, 0.3  # the log of the largest change of tempo, and the price of its square
@@ -75,6 +87,7 @@ SHARPNESS = 1.5  # members share errors, so plain precision (1) would give the w
 HEAD_START = 2.0  # of the other members over time alone, whose kernels they contain
 DECISIVENESS = 1.5  # a trial leaves less data in sight than a real gap, which understates the best member's lead
 LEAST_SHARE = 0.03  # in the trials, for a member to be worth its time
+OUTDONE = 1.15  # times the others' error, above which a member is spared a crowd of gaps: less is quicker
 PRIOR_TRIALS = 2.0  # what the members' own variances are worth in setting the error bars, in trial gaps
 
 # Long sequences

@@ -11,6 +11,7 @@ from scipy.spatial.transform import Rotation
 
 import gpdm_torch as gt
 from gpdm_torch.config import algo_config
+from gpdm_torch.models.auto.borrowed import Borrowed
 from tests.zoo import gap_error, hidden, walk
 
 
@@ -172,8 +173,9 @@ def test_a_checkpoint_keeps_the_fills_and_the_report_without_working_again(tmp_p
 
 def test_members_have_the_settings_of_their_own_files():
     for name, member in algo_config("auto")["members"].items():
-        alone = {"among_markers": True} if name == "template_gp" else {}  # no marker_gp stands beside it then
-        assert member.get("algo") == name or {"name": name, **member, **alone} == algo_config(name)
+        if name not in ("markov_gp", "multi_gpds"):
+            alone = {key: True for key in member if key.endswith("among_markers")}  # no marker_gp is beside it then
+            assert {"name": name, **member, **alone} == algo_config(name)
 
 
 @pytest.mark.parametrize(
@@ -188,3 +190,61 @@ def test_bad_settings_are_named(settings, message):
 def test_filling_does_not_import_lightning():
     code = "import sys, gpdm_torch as gt; gt.fit([1.0, 2.0, None, 4.0]); sys.exit('lightning' in sys.modules)"
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+@cache
+def echoes():
+    """Three keypoints that repeat one rough path, a frame apart, each with a gap of three frames in every forty."""
+    random = np.random.default_rng(0)
+    path = random.standard_normal((1502, 2)).cumsum(0)
+    truth = np.stack([path[i : i + 1500] + 50 * i for i in range(3)], 1) + 0.1 * random.standard_normal((1500, 3, 2))
+    lost = (np.arange(1500)[:, None] + [0, 13, 26]) % 40 > 36
+    return truth, np.where(lost[..., None], np.nan, truth)
+
+
+def test_a_crowd_of_short_gaps_goes_to_the_markov_process():
+    truth, damaged = echoes()
+    model = gt.fit(damaged, trials=3)
+    [estimate], shares = model.reconstruct(), model.summary()["short_marker_gaps"]["shares"]
+    assert shares["markov_gp"] > 0.9 and "marker_gp" not in shares
+    assert gap_error(estimate.mean, truth, damaged) < 0.3 * gap_error(fill(damaged, "time_gp").mean, truth, damaged)
+    assert 0.8 < coverage(estimate, truth, damaged) < 0.98
+
+
+def test_pieces_fill_as_well_as_the_whole():
+    truth, damaged = echoes()
+    whole, cut = (gt.fit(damaged, trials=0, piece_frames=frames).reconstruct()[0] for frames in (None, 750))
+    assert 0 < np.abs(cut.mean - whole.mean).max() < 1
+    assert gap_error(cut.mean, truth, damaged) < 1.1 * gap_error(whole.mean, truth, damaged)
+
+
+def test_a_fill_does_not_jerk_as_its_neighbours_come_and_go():
+    random = np.random.default_rng(0)
+    truth = gaussian_filter1d(body() + 10 * wander(random, body().shape, 8), 3, axis=0)
+    damaged = hidden(truth, slice(200, None), 0)
+    damaged[215:, 1] = damaged[230:260, 2] = damaged[245:, 3] = np.nan
+
+    def jerk(y):
+        return np.abs(np.diff(y[190:280, 0], 3, axis=0)).max()
+
+    assert jerk(fill(damaged).mean) < 2 * jerk(truth) < jerk(fill(damaged, smoothing=None).mean)
+
+
+def test_a_marker_that_only_a_static_trial_shows_is_carried_by_its_segment():
+    apart = body() + np.repeat([0, 1500], 5)[:, None]
+    static = apart[0] + 0.2 * np.random.default_rng(1).standard_normal((30, 10, 3))
+    damaged = hidden(apart, slice(None), 0)
+    estimate = gt.fit([damaged, static], trials=3).reconstruct()[0]
+    assert gap_error(estimate.mean, apart, damaged) < 3 and coverage(estimate, apart, damaged) > 0.75
+
+
+def test_impute_fits_the_factor_model_once(monkeypatch):
+    fits, fit = [], Borrowed._fit
+    settings = {"members.template_gp": None, "members.channel_gp": None, "members.multi_gpds.algo": "vbmc"}
+    model = gt.fit([walk(30, seed) for seed in range(8)], trials=2, **settings)
+    monkeypatch.setattr(Borrowed, "_fit", lambda *given, **named: fits.append(1) or fit(*given, **named))
+    first = model.impute(hidden(walk(30, 8)))
+    before = len(fits)
+    model.impute(hidden(walk(30, 9)))
+    np.testing.assert_array_equal(model.impute(hidden(walk(30, 8))).mean, first.mean)
+    assert 0 < before <= len(fits) <= 3  # to all the sequences, and to each half for the trials

@@ -5,6 +5,8 @@ import torch
 from hypothesis import given
 from hypothesis import strategies as st
 
+from gpdm_torch.models.auto.markov import conditional
+from gpdm_torch.models.auto.pieces import cut
 from gpdm_torch.models.auto.recipe import Opinions, Recipe
 from gpdm_torch.models.auto.regression import Regressor, linear, smooth
 from gpdm_torch.models.auto.rhythm import period
@@ -89,3 +91,33 @@ def test_a_recipe_distrusts_a_boastful_member_and_covers_90_percent():
     error, variance = Recipe.fit(errors(), torch.arange(4000) // 50).blend(errors())
     assert error.std() < 1.05
     assert (error.abs() < 1.645 * variance.sqrt()).double().mean() == pytest.approx(0.9, abs=0.02)
+
+
+def test_the_markov_posterior_matches_the_dense_one():
+    torch.manual_seed(0)
+    frames, width, order = 150, 3, 2
+    whitening = 0.3 * torch.randn(order + 1, width, width, dtype=torch.float64)
+    whitening[0] += torch.eye(width)
+    values, unknown = torch.randn(frames, width, dtype=torch.float64), torch.rand(frames, width) < 0.6
+    unknown[:order] = unknown[-order:] = unknown[60:110] = False
+    shifts = [torch.eye(frames, dtype=torch.float64).roll(-k, 1)[order:] for k in range(order + 1)]
+    to_noise = sum(torch.kron(shift, own.T.contiguous()) for shift, own in zip(shifts, whitening, strict=True))
+    precision, flat = to_noise.T @ to_noise, unknown.flatten()
+    covariance = precision[flat][:, flat].inverse()
+    shift, variance = conditional(whitening, values, unknown)
+    torch.testing.assert_close(
+        values[unknown] + shift, -covariance @ precision[flat][:, ~flat] @ values.flatten()[~flat]
+    )
+    torch.testing.assert_close(variance, covariance.diag())
+
+
+@pytest.mark.parametrize("lengths", [[], [1], [5, 1, 30]])
+def test_the_shares_of_pieces_add_up_to_one_and_each_piece_sees_every_channel(lengths):
+    lengths = [*lengths, 2500]
+    seen = torch.ones(sum(lengths), 2, dtype=torch.bool)
+    seen[:-100, 1] = False
+    pieces, total = cut(seen, lengths, 600), torch.zeros(len(seen), dtype=torch.float64)
+    for piece in pieces:
+        total[piece.frames] += piece.share
+        assert sum(piece.lengths) == len(piece.frames) < 1400 and seen[piece.frames].any(0).all()
+    torch.testing.assert_close(total, torch.ones_like(total))
