@@ -96,6 +96,11 @@ def _with_defaults(name: str, files: Mapping[str, Path]) -> Any:
 def _override(node: DictConfig, key: str, value: Any, owner: str) -> None:
     head, _, rest = key.partition(".")
     if head not in node.keys():  # noqa: SIM118 - `in node` would resolve the value
+        inner = [k for k in _as_written(node) if k.endswith(f".{head}") and not k.startswith("presets.")]
+        if inner:
+            raise GpdmError(
+                f"{owner} has no setting {head!r} of its own. Did you mean {' or '.join(map(repr, inner))}?"
+            )
         raise unknown(f"setting of {owner}", head, (str(k) for k in node if k not in ("_target_", "name", "presets")))
     if rest:
         value = {rest: value}

@@ -9,7 +9,7 @@ from lightning.pytorch.loggers import CSVLogger
 import gpdm_torch as gt
 from gpdm_torch.config import algo_config
 from gpdm_torch.data.sequences import as_corpus
-from gpdm_torch.models.gpdm.gplvm import GPLVM
+from gpdm_torch.models.gpdm.gpdm import GPDM
 from gpdm_torch.training.fit import train
 from tests.zoo import ALGORITHMS, hidden, quick_fit, walk
 
@@ -28,6 +28,7 @@ Y = hidden(walk(40))
         (np.zeros((3, 40, 12)), {}, "as a list"),
         (Y, {"algo": "map_pls"}, "Did you mean 'map_plus'"),
         (Y, {"latent_dims": 2}, "Did you mean 'latent_dim'"),
+        (Y, {"order": 2}, "Did you mean 'dynamics.order'"),
         (Y, {"dynamics": {"ordre": 2}}, "Did you mean 'order'"),
         (Y, {"dynamics": "linear"}, "dynamics"),
         (Y, {"dynamics.velocity": "no"}, "true or false"),
@@ -47,7 +48,7 @@ def test_bad_input_is_named(sequences, settings, message):
 
 
 def test_ctrl_c_in_the_middle_of_a_step_keeps_the_steps_before_it(monkeypatch):
-    two_steps, objective, handler = quick_fit(Y, "map_plus"), GPLVM.objective, signal.getsignal(signal.SIGINT)
+    two_steps, objective, handler = quick_fit(Y, "map_plus"), GPDM.objective, signal.getsignal(signal.SIGINT)
     calls = []
 
     def interrupted(self, *arguments):
@@ -56,7 +57,7 @@ def test_ctrl_c_in_the_middle_of_a_step_keeps_the_steps_before_it(monkeypatch):
             raise KeyboardInterrupt
         return objective(self, *arguments)
 
-    monkeypatch.setattr(GPLVM, "objective", interrupted)
+    monkeypatch.setattr(GPDM, "objective", interrupted)
     with pytest.warns(gt.GpdmWarning, match="after 2 of 9 steps"):
         model = quick_fit(Y, "map_plus", steps=9)
     torch.testing.assert_close(model.state_dict(), two_steps.state_dict(), rtol=0, atol=0)
