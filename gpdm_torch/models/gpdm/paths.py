@@ -26,14 +26,14 @@ class Gauge:
         self.context, self.fade = round(_CONTEXT * self.pace), _FADE * self.pace
 
 
-def smoothed(path: Float[Tensor, "... n d"], gauge: Gauge) -> Float[Tensor, "... n d"]:
+def smoothed(path: Float[Tensor, "... n d"], pace: int) -> Float[Tensor, "... n d"]:
     """Each point from a parabola through its neighbours in time, under Gaussian weights.
 
     A latent is fitted to its own frame's pose, so its jitter explains that pose and says nothing of a hidden one.
     """
-    if gauge.pace < 2:
+    if pace < 2:
         return path
-    width, frames = _SMOOTHING * gauge.pace, path.shape[-2]
+    width, frames = _SMOOTHING * pace, path.shape[-2]
     lags = torch.arange(-round(3 * width), round(3 * width) + 1)
     near = torch.arange(frames)[:, None] + lags
     apart = lags.to(path) / width
@@ -41,7 +41,10 @@ def smoothed(path: Float[Tensor, "... n d"], gauge: Gauge) -> Float[Tensor, "...
     weighted = powers * ((-0.5 * apart**2).exp() * ((near >= 0) & (near < frames)))[:, None]
     ridge = torch.diag(path.new_tensor([0.0, 1e-9, 1e-9]))  # for a path of one or two frames
     taps = torch.linalg.solve(weighted @ powers.T + ridge, weighted)[:, 0]
-    return (taps[..., None] * path[..., near.clamp(0, frames - 1), :]).sum(-2)
+    result = torch.zeros_like(path)
+    for tap, others in zip(taps.T, near.clamp(0, frames - 1).T, strict=True):
+        result += tap[:, None] * path[..., others, :]
+    return result
 
 
 def at(path: Float[Tensor, "n d"], times: Float[Tensor, "*times"]) -> Float[Tensor, "*times d"]:

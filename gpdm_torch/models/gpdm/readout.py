@@ -1,9 +1,9 @@
 """Poses given the latents, when each channel may stray from the shared map in its own way (`deviation=fitted`).
 
-With x the smoothed latents, z the channels that are seen and s a frame's sequence, channel k has the covariance
+With x the smoothed latents, z the `Companions` and s a frame's sequence, channel k has the covariance
 
-    K_k = θ₁ k_Y(x, x') + θ₂ Matérn(x, x') + θ₃ xᵀx' + θ₄ + θ₅ zᵀz'
-        + [s = s'] (ν_s (θ₆ + θ₇ xᵀx' + θ₈ Matérn(x, x')) + Σ_j θ_8+j Matérn(t, t'; ℓ_j)) + θ₁₂ δ
+    K_k = θ₁ k_Y(x, x') + θ₂ Matérn(x, x') + θ₃ + θ₄ zᵀz'
+        + [s = s'] (ν_s (θ₅ + θ₆ xᵀx' + θ₇ Matérn(x, x')) + θ₈ RBF(t, t') + Σ_j θ_8+j Matérn(t, t'; ℓ_j)) + θ₁₂ δ
 
 Its weights θ are fitted to its observed values. The novelty ν is one, except in a new sequence.
 """
@@ -17,14 +17,16 @@ from torch import Tensor
 
 from gpdm_torch.gp.components import evidence, matern, reweigh, whitener
 from gpdm_torch.gp.masks import Mask
+from gpdm_torch.models.gpdm.companions import Companions
 from gpdm_torch.models.gpdm.paths import Gauge, smoothed
 
 PoseKernel = Callable[[Tensor, Tensor], Tensor]
 Frames = Int[Tensor, " frames"]
 
-_ROUGH_LENGTH = 2.0  # of the Matérn kernel on the latents, in their size
+_ROUGH_LENGTH = 3.0  # of the Matérn kernel on the latents, in their size
+_SWAY = 1.5  # the length of the RBF kernel over time, in paces
 _DRIFTS = (4.0, 20.0, 150.0)  # ℓ_j, in frames
-_FIRST_WEIGHTS = (0.3, 0.3, 0.1, 0.1, 0.1, 0.03, 0.02, 0.02, 0.01, 0.012, 0.01, 2e-4)  # θ, in the order above
+_FIRST_WEIGHTS = (0.3, 0.3, 0.1, 0.1, 0.03, 0.02, 0.02, 0.1, 0.01, 0.012, 0.01, 2e-4)  # θ, in the order above
 _SHARED_STEPS = 4  # on θ for all the channels of a gap; converged weights suit the next frame better than a long gap
 _OWN_INERTIA = 3.0  # observations that the shared θ are worth in each channel's own step
 _EXAMPLES = 200  # frames that a gap is predicted from; the cost grows with their cube
@@ -42,7 +44,7 @@ class _Regression:
     examples: Frames
     queries: Frames
     channels: Int[Tensor, " c"]
-    companions: Float[Tensor, "n z"]  # z, for every frame
+    likeness: Float[Tensor, "m m"] | None = None  # zᵀz', over the examples and then the queries
 
 
 class Readout:
@@ -58,8 +60,9 @@ class Readout:
     ) -> None:
         self.kernel, self.gauge, self.values, self.lengths = kernel, gauge, values, lengths
         self.unsmoothed = latents
-        self.latents = torch.cat([smoothed(path, gauge) for path in latents.split(lengths)])
+        self.latents = torch.cat([smoothed(path, gauge.pace) for path in latents.split(lengths)])
         self.sequence = torch.repeat_interleave(torch.tensor(lengths))
+        self.companions = Companions(values, lengths)
         self.novelty = values.new_ones(len(lengths))
         self.strangeness = values.new_zeros(())
 
@@ -72,8 +75,7 @@ class Readout:
         for group in Mask(~self.values.isnan()).groups:
             shared = None
             for queries in self._batches(group.missed[wanted[group.missed]]):
-                examples = self._examples(group.seen, queries)
-                task = _Regression(examples, queries, group.channels, self._companions(examples, queries))
+                task = self._task(self._examples(group.seen, queries), queries, group.channels)
                 cells = queries[:, None], group.channels
                 mean[cells], variance[cells], shared = self._regress(task, shared, drawn)
         return mean[wanted], self._widened(variance)[wanted]
@@ -89,7 +91,7 @@ class Readout:
             others, queries = group.seen[~own[group.seen]], group.seen[own[group.seen]]
             if len(others) > 1 and len(queries):
                 queries = _thinned(queries, _SPAN)
-                task = _Regression(self._examples(others, queries), queries, group.channels, self.values[:, :0])
+                task = _Regression(self._examples(others, queries), queries, group.channels)
                 mean, variance, _ = self._regress(task)
                 error = (mean - self.values[queries[:, None], group.channels]).square().mean(0)
                 errors.append(error / spreads[group.channels])
@@ -114,8 +116,7 @@ class Readout:
         self, task: _Regression, shared: Tensor | None = None, drawn: Float[Tensor, "draws n d"] | None = None
     ) -> tuple[Float[Tensor, "queries c"], Float[Tensor, "queries c"], Tensor]:
         """Mean, variance, and the shared θ, which the channels' next gap need not fit again."""
-        count, frames = len(task.examples), torch.cat([task.examples, task.queries])
-        terms = self._terms(task, frames, frames, self.latents)
+        count, terms = len(task.examples), self._terms(task, slice(None), slice(None), self.latents)
         known, cross, prior = terms[:, :count, :count], terms[:, count:, :count], terms.diagonal(0, 1, 2)[:, count:]
         targets = self.values[task.examples[:, None], task.channels]
         centre, spread = targets.mean(0), targets.std(0, correction=0).clamp_min(1e-100)
@@ -131,12 +132,14 @@ class Readout:
         if drawn is not None:
             solved = (root.mT @ whitened)[..., 0].T
             for latents in drawn:
-                pose = (self._terms(task, task.queries, task.examples, latents) @ solved * weights.T[:, None]).sum(0)
+                moved = self._terms(task, slice(count, None), slice(count), latents)
+                pose = (moved @ solved * weights.T[:, None]).sum(0)
                 variance = variance + (pose.T - mean).square() / len(drawn)
         return centre + spread * mean.T, spread**2 * variance.T, shared
 
-    def _terms(self, task: _Regression, rows: Frames, columns: Frames, latents: Tensor) -> Float[Tensor, "terms r c"]:
-        """The formula's terms without their θ. `latents` holds those of the rows."""
+    def _terms(self, task: _Regression, down: slice, across: slice, latents: Tensor) -> Float[Tensor, "terms r c"]:
+        """The formula's terms without their θ, between some of the task's frames. `latents` holds those of the rows."""
+        rows, columns = (torch.cat([task.examples, task.queries])[part] for part in (down, across))
         left, right, taught = latents[rows], self.latents[columns], self.latents[task.examples]
         learned = self.kernel(left, right) / self.kernel(taught, taught).diagonal().mean()
         rough = matern(torch.cdist(left, right) / (_ROUGH_LENGTH * self.gauge.size))
@@ -144,23 +147,17 @@ class Readout:
         same = (self.sequence[rows, None] == self.sequence[columns]).to(left)
         novel = same * self.novelty[self.sequence[columns]]
         lags = (rows[:, None] - columns).abs().to(left)
-        common = [learned, rough, straight, torch.ones_like(same), task.companions[rows] @ task.companions[columns].T]
-        own = [
-            novel,
-            novel * straight,
-            novel * rough,
-            *(same * matern(lags / drift) for drift in _DRIFTS),
-            same * (lags == 0),
-        ]
-        return torch.stack(common + own)
+        likeness = torch.zeros_like(same) if task.likeness is None else task.likeness[down, across]
+        sway = (-0.5 * (lags / (_SWAY * self.gauge.pace)).square()).clamp_min(-60).exp()
+        in_time = [sway, *(matern(lags / drift) for drift in _DRIFTS), lags == 0]
+        common, personal = [learned, rough, torch.ones_like(same), likeness], [novel, novel * straight, novel * rough]
+        return torch.stack(common + personal + [same * term for term in in_time])
 
-    def _companions(self, examples: Frames, queries: Frames) -> Float[Tensor, "n z"]:
-        """The channels that all these frames have, halfway to standardised, with a mean squared length of one."""
-        frames = torch.cat([examples, queries])
-        seen = self.values[:, ~self.values[frames].isnan().any(0)]
-        seen = seen - seen[frames].mean(0)
-        seen = seen / seen[frames].square().mean(0).clamp_min(1e-300) ** 0.25
-        return seen / seen[frames].square().sum(1).mean().clamp_min(1e-300).sqrt()
+    def _task(self, examples: Frames, queries: Frames, channels: Tensor) -> _Regression:
+        """The companions are as sharp as the gaps are short."""
+        gaps = 1 + int((queries.diff() > 1).sum())
+        companions = self.companions.at(torch.cat([examples, queries]), min(self.gauge.pace, len(queries) // gaps))
+        return _Regression(examples, queries, channels, companions @ companions.T)
 
     def _batches(self, missed: Frames) -> Iterator[Frames]:
         """Missed frames of one sequence that lie close together."""
@@ -189,7 +186,7 @@ class Readout:
 
     def _with_endings(self, endings: Float[Tensor, "draws m d"]) -> Float[Tensor, "draws n d"]:
         last = self.unsmoothed[-self.lengths[-1] : len(self.unsmoothed) - endings.shape[1]]
-        paths = smoothed(torch.cat([last.expand(len(endings), -1, -1), endings], 1), self.gauge)
+        paths = smoothed(torch.cat([last.expand(len(endings), -1, -1), endings], 1), self.gauge.pace)
         return torch.cat([self.latents[: -self.lengths[-1]].expand(len(endings), -1, -1), paths], 1)
 
 

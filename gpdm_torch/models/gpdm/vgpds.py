@@ -15,7 +15,7 @@ from gpdm_torch.gp.optimise import minimise
 from gpdm_torch.gp.priors import prior_nll, with_priors
 from gpdm_torch.models.base import Model
 from gpdm_torch.models.context import running_on
-from gpdm_torch.models.estimate import Moments
+from gpdm_torch.models.estimate import Estimate, Moments
 from gpdm_torch.models.gpdm import vgpds_latents as latents
 from gpdm_torch.models.gpdm.deviating import Trained, as_deviation
 from gpdm_torch.models.gpdm.start import STARTS, guesses, principal_components
@@ -102,6 +102,13 @@ class VGPDS(Model):
     def latent_trajectories(self) -> list[Array]:
         """The posterior mean of each training sequence's latents."""
         return [part.cpu().numpy().copy() for part in self._marginals().mean.split(self.lengths)]
+
+    def start_fill(self) -> list[Estimate]:
+        """The training sequences as the method `start` fills them. The latents began at their principal components."""
+        with running_on(self.device, 0), torch.no_grad():
+            parts = (self.centre + self.spread * self._guess()).split(self.lengths)
+        given = zip(parts, self.corpus.sequences, strict=True)
+        return [self.decode(part, None, self.corpus.layout.shape, y) for part, y in given]
 
     def encode(self, y: Any) -> Array:
         """The posterior mean of a new sequence's latents, frames × latent_dim."""

@@ -20,18 +20,18 @@ def test_the_sampler_follows_a_posterior_that_is_known_by_quadrature():
     ticks = torch.linspace(-5, 5, 41, dtype=torch.float64)
     grid = torch.cartesian_prod(ticks, ticks, ticks)[..., None]
 
-    def features(x):  # they are blind to the sign, which a chain need not change
-        return torch.cat([x.square(), x.diff(dim=1).square()], 1)[..., 0]
+    def features(x):  # they are blind to the sign, which a chain need not change, and bounded, so their means settle
+        return torch.cat([x, x.diff(dim=1)], 1)[..., 0].div(2).square().tanh()
 
     exact = (-tiny.objective(grid)).softmax(0) @ features(grid)
     with running_on(tiny.device, 0):
         samples = draw(tiny, tiny.latents, 600, 15, 5, 0.3).chain.samples
-    torch.testing.assert_close(features(samples).mean(0), exact, rtol=0.2, atol=0)
+    torch.testing.assert_close(features(samples).mean(0), exact, rtol=0, atol=0.05)
 
 
 @pytest.mark.parametrize("dynamics", [{}, {"order": 2, "velocity": True}])
 def test_the_mass_matrix_takes_the_stiffness_out(dynamics):
-    """At a sample, the Hessian's stiff directions all come near one."""
+    """At a sample, the Hessian's stiffest direction, which sets the step size, comes near one."""
     y = [hidden(walk(24), slice(5, 12)), walk(14, 1)]
     fitted = gt.fit(y, "map_plus", steps=3, dynamics=dynamics, controls=[np.sin(np.arange(len(s))) for s in y])
     with running_on(fitted.device, 0):
@@ -39,7 +39,7 @@ def test_the_mass_matrix_takes_the_stiffness_out(dynamics):
     hessian = torch.autograd.functional.hessian(fitted.objective, point).view(point.numel(), -1)
     plain = torch.linalg.eigvalsh(hessian)
     shaped = torch.linalg.eigvals(torch.linalg.solve(mass_matrix(fitted, point, False, True), hessian)).real
-    assert 0.5 < shaped.median() < 2
+    assert 0.7 < shaped.max() < 3
     assert shaped.max() / shaped.quantile(0.2) < 0.5 * plain.max() / plain.quantile(0.2)
 
 

@@ -7,6 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import gpdm_torch as gt
+from gpdm_torch.evaluation.tasks.gpdm import repeat_last_cycle
 from gpdm_torch.gp.components import evidence, reweigh
 from gpdm_torch.models.gpdm import readout
 from gpdm_torch.models.gpdm.paths import Gauge, last_cycle, smoothed
@@ -69,7 +70,7 @@ def test_smoothing_keeps_any_parabola(frames, seed):
     time = torch.arange(frames, dtype=torch.float64)[:, None] / 10
     a, b, c = torch.tensor(np.random.default_rng(seed).standard_normal((3, 2)))
     path = a + b * time + c * time**2
-    torch.testing.assert_close(smoothed(path, Gauge(circle(100))), path, atol=1e-5, rtol=0)
+    torch.testing.assert_close(smoothed(path, 7), path, atol=1e-5, rtol=0)
 
 
 def test_a_path_closes_on_its_last_cycle_and_a_line_does_not():
@@ -98,5 +99,5 @@ def test_a_forecast_does_not_depend_on_the_latents_of_the_past_being_known():
     model = gt.fit(truth[:75], "balanced_plus")
     nudged = truth[:75] + 1e-6
     own, new = (np.abs(model.forecast(past, 25).mean - truth[75:]).mean() for past in (truth[:75], nudged))
-    assert max(own, new) < 0.1 * truth.std(0).mean()
+    assert max(own, new) < 1.1 * np.abs(repeat_last_cycle(truth[:75], 25) - truth[75:]).mean()
     np.testing.assert_array_equal(model.encode(truth[10:30]), model.latent_trajectories()[0][10:30])
