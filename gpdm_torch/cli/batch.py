@@ -3,12 +3,17 @@
 import json
 import warnings
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from concurrent.futures import BrokenExecutor
+from functools import partial
 from pathlib import Path
+from typing import TypeVar
 
 from gpdm_torch.cli.console import complain, printable
 from gpdm_torch.cli.reading import Facts, report_skipped
 from gpdm_torch.errors import GpdmError, GpdmWarning
 from gpdm_torch.progress import track
+
+Result = TypeVar("Result")
 
 
 def for_each(
@@ -28,14 +33,23 @@ def for_each(
 
 def outcomes(paths: Collection[Path], work: Callable[[Path], Facts], jobs: int = 1) -> Iterator[Facts]:
     """Each file's facts or its error, with its warnings, in the order of the paths."""
-    if jobs == 1 or len(paths) < 2:
-        results = (_attempt(work, path) for path in paths)
-    else:
-        from joblib import Parallel, delayed
-
-        workers = Parallel(min(jobs, len(paths)), return_as="generator", batch_size=1, max_nbytes=None)
-        results = workers(delayed(_attempt)(work, path) for path in paths)
+    results = side_by_side([partial(_attempt, work, path) for path in paths], jobs)
     return track(results, f"{len(paths)} files", len(paths)) if len(paths) > 1 else results
+
+
+def side_by_side(tasks: Sequence[Callable[[], Result]], jobs: int) -> Iterator[Result]:
+    """The tasks' results in their order, from this process or from `jobs` others."""
+    if jobs == 1:
+        yield from (task() for task in tasks)
+        return
+    from joblib import Parallel, delayed
+
+    try:
+        yield from Parallel(jobs, return_as="generator", batch_size=1, max_nbytes=None)(delayed(t)() for t in tasks)
+    except BrokenExecutor as error:
+        raise GpdmError(
+            "A job was killed, perhaps for lack of memory. Go on with --resume and fewer --jobs."
+        ) from error
 
 
 def announce(

@@ -41,14 +41,20 @@ def describe_result(filled: "Filled") -> Facts:
 
 
 def _guesses(filled: "Filled") -> Facts | None:
-    from gpdm_torch.filling.certainty import body_size, guesses, usable_std
+    from gpdm_torch.filling.certainty import SHARE_OF_BODY, body_size, guesses, usable_std
 
     recording, std = filled.recording, filled.estimate.std
     if std is None or not (limit := usable_std(recording)):
         return None
     estimated = np.isnan(recording.values) | (False if filled.repaired is None else filled.repaired)
     over, of = guesses(recording, std * estimated, limit)
-    return {"points": over, "of": of, "body_size": body_size(recording), "max_std": limit}
+    return {
+        "points": over,
+        "of": of,
+        "body_size": body_size(recording),
+        "share_of_body": SHARE_OF_BODY,
+        "max_std": limit,
+    }
 
 
 def result_lines(facts: Facts) -> list[str]:
@@ -86,6 +92,9 @@ def _summary(facts: Facts) -> list[str]:
     filled = f"{'Would fill' if dry else 'Filled'} {facts['filled']:,} of {missing:,} missing values"
     filled += f" with {facts['algo']}" if facts["filled"] else ""
     said.append(f"{filled}." if missing else "There were no gaps." if facts.get("faults") else "Nothing is missing.")
+    if facts["filled"] < missing:
+        reasons = dict.fromkeys(why for own in facts["markers"] if own["signal"] for why in own["left_empty"])
+        said.append(f"The rest {'would ' * dry}stay empty: {', '.join(reasons)}.")
     said += [f"{'Would smooth' if dry else 'Smoothed'} the noise."] if facts.get("smoothed") else []
     said.append(
         "Wrote nothing." if dry else f"{'An earlier run wrote' if facts.get('resumed') else 'Wrote'} {facts['output']}"
@@ -94,13 +103,12 @@ def _summary(facts: Facts) -> list[str]:
 
 
 def _caution(guessed: Facts | None, units: str) -> list[str]:
-    from gpdm_torch.filling.certainty import SHARE_OF_BODY
-
     if not guessed or not guessed["points"]:
         return []
-    share, error = guessed["points"] / guessed["of"], amount(SHARE_OF_BODY * guessed["body_size"], units)
+    share, of_body = guessed["points"] / guessed["of"], guessed["share_of_body"]
+    error = amount(of_body * guessed["body_size"], units)
     return [
         f"{guessed['points']:,} of the {guessed['of']:,} estimated points ({share:.{0 if share >= 0.01 else 2}%}) are "
-        f"too uncertain for ordinary use, with an error over {error}, {SHARE_OF_BODY:.0%} of the body's size. "
+        f"too uncertain for ordinary use, with an error over {error}, {of_body:.0%} of the body's size. "
         f"--max-std {guessed['max_std']:g} leaves them out."
     ]

@@ -2,14 +2,16 @@
 
 import inspect
 from collections.abc import Callable, Iterator
+from contextlib import nullcontext
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 from typer import Option
 
 from gpdm_torch.cli import reading
-from gpdm_torch.cli.batch import announce, outcomes
+from gpdm_torch.cli.batch import announce, outcomes, side_by_side
 from gpdm_torch.cli.console import complain
 from gpdm_torch.cli.reading import Facts
 from gpdm_torch.errors import GpdmError, whole_number
@@ -62,7 +64,8 @@ def _run(
     repair: bool,
 ) -> None:
     from gpdm_torch.cli.destinations import check_distinct, destinations
-    from gpdm_torch.data.formats import read
+    from gpdm_torch.cli.job import Job
+    from gpdm_torch.cli.receipts import Receipts
 
     references = [file for path in reference or [] for file in reading.expanded(path)]
     plan = destinations(files, output, std, in_place, "_cleaned" if repair else "_filled", references)
@@ -77,35 +80,35 @@ def _run(
     if resume and dry_run:
         raise GpdmError("A dry run finishes no file. Give --resume or --dry-run, not both.")
 
-    from gpdm_torch.cli.job import Job, Pages, Receipts  # with PyTorch, which takes seconds
-    from gpdm_torch.filling import Filler
-
     chosen: Facts = {"algo": algo, "seed": seed, "overrides": _parsed(settings or []), "model": model, "device": device}
     chosen |= {"max_gap": max_gap, "max_std": max_std, "extrapolate": extrapolate, "place": place or ()}
     chosen |= {"screen": screen, "repair": repair, "smooth": smooth}
-    filler = Filler(**chosen, references=[read(file, **options) for file in references], jobs=jobs if together else 1)
     resumable = not dry_run and (resume or len(plan) > 1)
     receipts = Receipts.for_run(chosen | options | {"report": report}) if resumable else None
     shared = [*references, *([model] if model else []), *(plan if together else [])]
-    pages = Pages(report, list(plan), dry_run) if report else None
-    job = Job(filler, options, plan, pages, dry_run, receipts, resume, shared)
+    job = Job(chosen, references, options, plan, report, dry_run, receipts, resume, shared)
+    workers = 1 if together else min(jobs, max(len(plan), 1))
+    said, *_ = side_by_side([job.check] * workers, workers)  # by each worker, so that they all start now
+    for message in said:
+        complain("warning", message)
     skipped = reading.report_skipped(files, [*plan, *references])
     if together:
-        job.learn_together()
-    if not _work(job, 1 if together else jobs, as_json, skipped):
-        raise typer.Exit(1)
+        job.learn_together(jobs)
+    with TemporaryDirectory() if workers > 1 and device == "cuda" else nullcontext() as seats:
+        job.seats = Path(seats) if seats else None
+        if not _work(job, workers, as_json, skipped):
+            raise typer.Exit(1)
 
 
-def _work(job: "Job", jobs: int, as_json: bool, skipped: list[Facts]) -> bool:
+def _work(job: "Job", workers: int, as_json: bool, skipped: list[Facts]) -> bool:
     from gpdm_torch.cli.fault_table import result_lines
-    from gpdm_torch.cli.job import as_entry
 
-    entries = {}
+    entries: dict[Path, Facts | str] = {}
 
     def results() -> Iterator[Facts]:
-        for facts in outcomes(job.plan, job, jobs):
-            if job.pages:
-                entries[Path(facts["file"])] = facts.get("error") or as_entry(facts.pop("entry"))
+        for facts in outcomes(job.plan, job, workers):
+            if job.report:
+                entries[Path(facts["file"])] = facts.get("error") or facts.pop("entry")
             yield facts
 
     try:
@@ -115,8 +118,8 @@ def _work(job: "Job", jobs: int, as_json: bool, skipped: list[Facts]) -> bool:
         if job.receipts:
             complain("stopped", "The same command with --resume skips the files that are finished.")
         raise
-    if job.pages:
-        job.pages.write_index(entries)
+    if job.report:
+        job.write_index(entries)
     return succeeded
 
 

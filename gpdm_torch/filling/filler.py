@@ -55,7 +55,6 @@ class Filler:
     smooth: bool = False
     references: Sequence[Recording] = ()
     place: Sequence[str] = ()
-    jobs: int = 1  # processes that screen the recordings of one call
 
     def __post_init__(self) -> None:
         whole_number("seed", self.seed, 0)
@@ -77,23 +76,25 @@ class Filler:
         elif not isinstance(self.model, Model):
             self.model = load(self.model, self.device)
 
-    def fill(self, recordings: Sequence[Recording], progress: bool = False, named: bool = True) -> list[Filled]:
-        """The recordings are learned from together."""
+    def fill(
+        self, recordings: Sequence[Recording], progress: bool = False, named: bool = True, jobs: int = 1
+    ) -> list[Filled]:
+        """The recordings are learned from together, and screened in `jobs` processes."""
         with show_progress(progress):
             others = [*self.references, *recordings]
-            screenings = self._screened([with_placed(recording, others, self.place) for recording in recordings])
+            screenings = self._screened([with_placed(recording, others, self.place) for recording in recordings], jobs)
             for screening in screenings:
                 self._check(screening)
             if self.model is None:
                 return self._fit(screenings, progress)
             return [self._impute(screening, named) for screening in screenings]
 
-    def _screened(self, recordings: Sequence[Recording]) -> list[Screening]:
+    def _screened(self, recordings: Sequence[Recording], jobs: int = 1) -> list[Screening]:
         if not self.screen:
             return [Screening.trusting(recording) for recording in recordings]
-        if self.jobs == 1 or len(recordings) < 2:
+        if jobs == 1 or len(recordings) < 2:
             return [screen(recording) for recording in recordings]
-        found = Parallel(self.jobs)(delayed(screen)(replace(own, source=None)) for own in recordings)
+        found = Parallel(jobs)(delayed(screen)(replace(own, source=None)) for own in recordings)
         return [replace(screening, given=own) for screening, own in zip(found, recordings, strict=True)]
 
     def _check(self, screening: Screening) -> None:

@@ -75,9 +75,7 @@ def posterior_mean(values: Float[Array, "frames d"], stiffness: Float[Array, " f
 def _stiffness(rough: Array, freedom: Array) -> Array:
     """σ²/q_t = the degrees of freedom around t ÷ the (Δ³f)²/σ² there."""
     usual = (
-        np.median(gaussian_filter1d(rough, 4 * _WIDTH)[freedom > 0]) / freedom[freedom > 0].mean()
-        if freedom.any()
-        else 1
+        np.median(gaussian_filter1d(rough, _WIDTH)[freedom > 0]) / freedom[freedom > 0].mean() if freedom.any() else 1
     )
     around = gaussian_filter1d(rough, _WIDTH) + _POOLED * usual + 1e-30
     return ((gaussian_filter1d(freedom, _WIDTH) + _POOLED) / around).clip(*_STIFFNESS)

@@ -20,6 +20,7 @@ def test_what_has_no_evidence_is_left_empty_and_announced():
     positions[:5] = positions[-3:] = positions[:, 5] = positions[:12, 1] = positions[30:32] = np.nan
     with pytest.warns(gt.GpdmWarning) as caught:
         estimate = gt.fill(markers(positions))
+    caught = [warning for warning in caught if warning.category is gt.GpdmWarning]
     assert "never seen" in str(caught[0].message)
     assert "8 frames before the subject enters" in str(caught[1].message)
     expected = np.zeros((60, 6), bool)

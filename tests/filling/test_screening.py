@@ -100,6 +100,31 @@ def test_swaps_are_undone(pairs, gap, last):
     assert_array_equal(trusted(damaged), truth)
 
 
+@pytest.mark.parametrize("first", [100, 250])
+def test_ears_that_change_places_in_a_gap_are_told_by_the_line_between_them(first):
+    truth = mouse()
+    truth[first - 10 : first] = np.nan
+    damaged = truth.copy()
+    damaged[first:, [1, 2]] = truth[first:, [2, 1]]
+    assert_array_equal(trusted(damaged, PARTS), truth)
+
+
+def test_an_animal_that_turns_about_in_a_gap_has_no_swap():
+    positions = mouse()
+    positions[200:] = 2 * positions[200, 3] - positions[200:]
+    positions[190:200] = np.nan
+    assert "swap" not in [kind for kind, *_ in found(positions, PARTS)]
+
+
+def test_where_most_edges_are_bad_a_faint_one_is_not_believed_either():
+    truth, gaps = walker(), [(marker, 30 + 25 * marker, 60 + 25 * marker) for marker in range(6)]
+    damaged = faults.edges(truth, gaps, np.random.default_rng(0))
+    damaged[:30, 0] = truth[:30, 0] + (np.arange(30)[:, None] > 27)
+    kept = trusted(damaged)
+    assert_array_equal(kept[~np.isnan(kept)], truth[~np.isnan(kept)])
+    assert np.isnan(kept[..., 0]).sum() <= 6 * (30 + 2 * tuning.EDGE)
+
+
 def test_a_marker_that_takes_a_hidden_ones_label_gets_its_own_back():
     truth = walker()
     truth[100:130, 3] = np.nan
@@ -136,6 +161,12 @@ def test_a_low_likelihood_is_evidence_and_a_high_one_is_none():
     assert found(positions, PARTS, likelihood=likelihood) == [("spike", ("hip",), 300, 300)]
     likelihood[100:130, 0] = 0.05
     assert found(positions, PARTS, likelihood=likelihood)[1:] == [("unlikely", ("nose",), 100, 129)]
+
+
+def test_a_middling_likelihood_does_not_condemn_a_steady_point_however_long():
+    likelihood = np.full((400, 6), 0.99)
+    likelihood[:250, 0] = 0.4
+    assert found(mouse(), PARTS, likelihood=likelihood) == []
 
 
 def test_a_persons_labels_are_never_suspect():

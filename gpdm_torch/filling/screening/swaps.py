@@ -186,7 +186,7 @@ class _Scene:
         """The frames on each side of those that speak for a swap, and how strongly."""
         rest = np.setdiff1d(np.concatenate([self.ties[point].neighbours for point in pair]), points)
         before, after, odds = reversal_odds(self.positions, pair, rest, self.motions[pair[0]].unit)
-        return before[odds > 0], after[odds > 0], (tuning.REVERSAL * odds[odds > 0]).clip(max=2 * tuning.ABRUPT)
+        return before, after, (tuning.REVERSAL * odds).clip(max=2 * tuning.ABRUPT)
 
     def _step(self, point: int, successor: int, frames: Frames) -> Array:
         """The evidence of a displacement from where `point` was before each frame to where `successor` is next."""
@@ -200,6 +200,8 @@ class _Scene:
 
 def _best_states(gains: Float[Array, " n"], stays: Float[Array, " n"]) -> Bool[Mask, " n"]:
     """Viterbi's path, which earns gains[i] for changing state before step i, and stays[i] for being exchanged in it."""
+    if gains.max() <= 0 and stays.max() <= 0:
+        return np.zeros(len(gains), bool)
     plain, exchanged, changed = 0.0, -np.inf, []
     for gain, stay in zip(gains.tolist(), stays.tolist(), strict=True):
         changed.append((exchanged + gain > plain, plain + gain > exchanged))
