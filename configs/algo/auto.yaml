@@ -23,6 +23,7 @@ members: # their own files explain their settings; null leaves one out
     fit_steps: 4
     share_weights: true
     carry: true
+    bundle: true
   channel_gp:
     _target_: gpdm_torch.models.auto.channel.ChannelGP
     examples: 200

@@ -7,3 +7,4 @@ examples: 128 # frames that each gap's regression learns from
 fit_steps: 4 # of the kernels' weights
 share_weights: true # fit them in the best local frame, for a marker's first gaps only; false is slower
 carry: true # a marker that only another sequence shows, in one posture, moves rigidly with those around it
+bundle: true # a marker's small gaps share one smaller regression; false is slower

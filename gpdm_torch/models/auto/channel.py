@@ -12,8 +12,7 @@ from gpdm_torch.errors import true_or_false, whole_number
 from gpdm_torch.gp.components import matern
 from gpdm_torch.models.auto import tuning
 from gpdm_torch.models.auto.base import GapModel
-from gpdm_torch.models.auto.examples import examples, pool
-from gpdm_torch.models.auto.regression import Regressor, Term, in_time, linear, smooth
+from gpdm_torch.models.auto.regression import Regressor, Term, examples, in_time, linear, pool, smooth
 from gpdm_torch.models.auto.rhythm import period
 from gpdm_torch.models.auto.timeline import Draft, Flags, Frames, Gap, Timeline, Values, thinned
 from gpdm_torch.progress import track

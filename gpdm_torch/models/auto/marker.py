@@ -8,10 +8,17 @@ from gpdm_torch.errors import true_or_false, whole_number
 from gpdm_torch.models.auto import tuning
 from gpdm_torch.models.auto.base import GapModel
 from gpdm_torch.models.auto.carrying import carry
-from gpdm_torch.models.auto.examples import examples, pool
-from gpdm_torch.models.auto.geometry import Cloud, Positions, Track, Variance, distances, mixture, rigid_neighbours
-from gpdm_torch.models.auto.local_frames import LocalFrames
-from gpdm_torch.models.auto.regression import Regressor, Term, in_time, linear, smooth
+from gpdm_torch.models.auto.geometry import (
+    Cloud,
+    LocalFrames,
+    Positions,
+    Track,
+    Variance,
+    distances,
+    mixture,
+    rigid_neighbours,
+)
+from gpdm_torch.models.auto.regression import Regressor, Term, examples, in_time, linear, pool, smooth
 from gpdm_torch.models.auto.timeline import Draft, Flags, Frames, Gap, Timeline, thinned
 from gpdm_torch.progress import track
 
@@ -32,19 +39,22 @@ class MarkerGP(GapModel):
         fit_steps: int = 4,
         share_weights: bool = False,
         carry: bool = False,
+        bundle: bool = False,
     ) -> None:
         super().__init__()
         self.neighbours = whole_number("neighbours", neighbours)
         self.local_frames = whole_number("local_frames", local_frames)
         self.examples, self.fit_steps = whole_number("examples", examples, 64), whole_number("fit_steps", fit_steps, 0)
         self.share_weights, self.carry = true_or_false("share_weights", share_weights), true_or_false("carry", carry)
+        self.bundle = true_or_false("bundle", bundle)
 
     def predict(self, timeline: Timeline, draft: Draft, wanted: Flags) -> Draft:
         result, regressor = draft.blank(), Regressor(self.fit_steps, self.share_weights)
         for points in (points for points in timeline.clouds if len(points) > 1 and len(points[0]) in (2, 3)):
             channels = torch.tensor(points)
             cloud = Cloud(draft.mean[:, channels], draft.variance[:, channels].mean(2))
-            for gap in track(timeline.gaps(wanted, points), "Filling markers from their neighbours"):
+            gaps = timeline.gaps(wanted, points)
+            for gap in track(timeline.bundled(gaps) if self.bundle else gaps, "Filling markers from their neighbours"):
                 if len(timeline.usable(gap.channels)) and not cloud.doubt[gap.frames].all():  # some marker is seen
                     marker = points.index(gap.channels)
                     carried = self._carry(timeline, cloud, marker, gap)
@@ -84,14 +94,15 @@ class MarkerGP(GapModel):
         self, timeline: Timeline, cloud: Cloud, marker: int, gap: Gap, strayed: Variance
     ) -> tuple[Int[Tensor, " neighbours"], Frames]:
         """The most rigid neighbours, and the examples: the frames around the gap and those of the most alike shape."""
-        usable = timeline.usable(gap.channels)
-        context, candidates = timeline.context(gap.frames, usable, self.examples // 2), pool(usable, gap.frames)
+        usable, small = timeline.usable(gap.channels), self.bundle and len(gap.frames) <= tuning.FEW_FRAMES
+        context = (timeline.beside if small else timeline.context)(gap.frames, usable, self.examples // 2)
+        candidates, most = pool(usable, gap.frames), int(self.examples * (tuning.FEWER_EXAMPLES if small else 1))
         sample = cloud.at(torch.cat([context, thinned(candidates, tuning.SAMPLE)]))
         doubt = cloud.doubt[gap.frames].mean(0)
         neighbours = rigid_neighbours(sample.positions, sample.doubt, doubt, marker, strayed.mean())[: self.neighbours]
         shapes = distances(cloud.positions[torch.cat([candidates, gap.frames])[:, None], neighbours[: tuning.ANCHORS]])
         theirs, ours = shapes.split([len(candidates), len(gap.frames)])
-        return neighbours, examples(context, candidates, theirs, ours, self.examples)
+        return neighbours, examples(context, candidates, theirs, ours, most)
 
     def _local_frames(self, around: Cloud, known: Track, strayed: Variance) -> LocalFrames:
         """The frames on the best neighbours in which the marker's `known` positions move least."""

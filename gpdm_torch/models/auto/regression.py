@@ -8,12 +8,13 @@ import torch
 from jaxtyping import Float
 from torch import Tensor
 
-from gpdm_torch.gp.components import JITTER, Kernels, Weights, evidence, factorise, matern, reweigh, summed
+from gpdm_torch.gp.components import JITTER, Weights, evidence, factorise, matern, reweigh, summed
 from gpdm_torch.models.auto import tuning
-from gpdm_torch.models.auto.timeline import Frames, Gap, Timeline
+from gpdm_torch.models.auto.timeline import Frames, Gap, Timeline, thinned
 
 Inputs = Float[Tensor, "*batch n+m features"]  # at the n training frames, then at the m queries
 Targets = Float[Tensor, "batch n outputs"]
+Stacked = Float[Tensor, "batch terms n+m n"]
 Predicted = Float[Tensor, "batch m outputs"]
 
 _UNRELATED = 1500  # a lag at which every drift has died out
@@ -50,56 +51,74 @@ def in_time(timeline: Timeline, frames: Frames, rows: int, weights: Sequence[flo
     return [Term(distinct.new_ones(()).expand(lags.shape)), *drifts, noise]
 
 
-class Regressor:
-    """Regressions under K = Σ θ_c K_c, in which each output has a scale of its own.
+def regress(
+    terms: Sequence[Term], targets: Targets, steps: int, individual: bool = False
+) -> tuple[Predicted, Predicted]:
+    """The mean and variance at the queries under K = Σ θ_c K_c, in which each output has a scale of its own.
 
-    With `share`, θ is fitted to the first item of a batch alone, and only for the first few gaps of the same channels
-    and a like size. Later ones take the geometric mean. Small gaps of other channels start from their peers' θ.
+    With `individual`, each output adapts θ to itself.
+    """
+    kernels = _stacked(terms, len(targets))
+    weights = _fitted(_initial(terms), kernels, targets, steps)
+    weights = _adapted(weights, kernels, targets) if individual else weights
+    return _posterior(terms, kernels, weights, _grouped(targets, individual))
+
+
+class Regressor:
+    """`regress` for one gap after another. With `share`, most of them are spared the fitting of θ.
+
+    It is then fitted to the first item of a batch alone, and only for the first few gaps of the same channels and a
+    like size. Later ones take the geometric mean. A small gap of other channels starts from that of its peers.
     """
 
     def __init__(self, steps: int, share: bool = False) -> None:
         self.steps, self.share = steps, share
-        self._fitted: dict[Hashable, list[Weights]] = defaultdict(list)
+        self._own: dict[Hashable, list[Weights]] = defaultdict(list)
         self._peers: dict[int, list[Weights]] = defaultdict(list)  # by the number of terms
 
     def __call__(
         self, gap: Gap, terms: Sequence[Term], targets: Targets, individual: bool = False
     ) -> tuple[Predicted, Predicted]:
-        """The mean and variance at the queries. With `individual`, each output adapts θ to itself."""
-        batch, rows, _ = targets.shape
-        kernels = torch.stack([term.matrix.expand(batch, -1, -1) for term in terms], 1)
-        if self.share:
-            fitted = self._fitted[gap.channels, len(terms), individual, len(gap.frames) > tuning.LIKE_SIZE]
-            if len(fitted) < tuning.SHARED_FITS:
-                peers = self._peers[len(terms)] if len(gap.frames) <= tuning.FEW_FRAMES else []
-                fitted.append(self._fit(terms, kernels[:1, :, :rows], targets[:1], individual, peers))
-                weights = fitted[-1]
-            else:
-                weights = _geometric_mean(fitted)
+        if not self.share:
+            return regress(terms, targets, self.steps, individual)
+        kernels = _stacked(terms, len(targets))
+        own = self._own[gap.channels, len(terms), individual, len(gap.frames) > tuning.LIKE_SIZE]
+        if len(own) < tuning.SHARED_FITS:
+            weights = self._fit(gap, terms, kernels[:1], targets[:1])
+            own.append(weights := _adapted(weights, kernels[:1], targets[:1]) if individual else weights)
         else:
-            weights = self._fit(terms, kernels[:, :, :rows], targets, individual, [])
-        return _posterior(terms, kernels, weights.expand(batch, -1, -1), _grouped(targets, individual))
+            weights = _geometric_mean(own)
+        return _posterior(terms, kernels, weights, _grouped(targets, individual))
 
-    def _fit(
-        self, terms: Sequence[Term], kernels: Kernels, targets: Targets, individual: bool, peers: list[Weights]
-    ) -> Weights:
-        """A few steps only, because converged weights suit the next frame better than a long gap."""
-        kernels = kernels.contiguous()
-        if warm := len(peers) >= tuning.FULL_FITS:
-            weights, steps = _geometric_mean(peers), min(self.steps, tuning.WARM_STEPS)
-        else:
-            weights = torch.tensor([term.weight for term in terms], dtype=torch.float64).expand(len(targets), 1, -1)
-            steps = self.steps
-        for _ in range(steps):
-            explained, expected = evidence(kernels, targets[:, None], weights, rescale=True)
-            weights = reweigh(weights, explained.sum(0), expected.sum(0), tuning.SHARED_INERTIA)
-        if not warm:
-            peers.append(weights)
-        if individual:
-            weights = weights.expand(-1, targets.shape[2], -1)
-            explained, expected = evidence(kernels, _grouped(targets, individual), weights, rescale=True)
-            weights = reweigh(weights, explained, expected, tuning.OWN_INERTIA)
-        return weights
+    def _fit(self, gap: Gap, terms: Sequence[Term], kernels: Stacked, targets: Targets) -> Weights:
+        peers = self._peers[len(terms)] if len(gap.frames) <= tuning.FEW_FRAMES else []
+        if len(peers) >= tuning.FULL_FITS:
+            return _fitted(_geometric_mean(peers), kernels, targets, min(self.steps, tuning.WARM_STEPS))
+        peers.append(_fitted(_initial(terms), kernels, targets, self.steps))
+        return peers[-1]
+
+
+def _stacked(terms: Sequence[Term], batch: int) -> Stacked:
+    return torch.stack([term.matrix.expand(batch, -1, -1) for term in terms], 1)
+
+
+def _initial(terms: Sequence[Term]) -> Weights:
+    return torch.tensor([[[term.weight for term in terms]]], dtype=torch.float64)
+
+
+def _fitted(weights: Weights, kernels: Stacked, targets: Targets, steps: int) -> Weights:
+    """One θ for all outputs, in a few steps, because converged weights suit the next frame better than a long gap."""
+    known, weights = kernels[:, :, : targets.shape[1]].contiguous(), weights.expand(len(targets), 1, -1)
+    for _ in range(steps):
+        explained, expected = evidence(known, targets[:, None], weights, rescale=True)
+        weights = reweigh(weights, explained.sum(0), expected.sum(0), tuning.SHARED_INERTIA)
+    return weights
+
+
+def _adapted(weights: Weights, kernels: Stacked, targets: Targets) -> Weights:
+    """A θ for each output, one step further."""
+    known, weights = kernels[:, :, : targets.shape[1]], weights.expand(-1, targets.shape[2], -1)
+    return reweigh(weights, *evidence(known, _grouped(targets, True), weights, rescale=True), tuning.OWN_INERTIA)
 
 
 def _geometric_mean(weights: list[Weights]) -> Weights:
@@ -113,7 +132,7 @@ def _grouped(targets: Targets, individual: bool) -> Float[Tensor, "batch group n
 
 def _posterior(
     terms: Sequence[Term],
-    kernels: Float[Tensor, "batch terms n+m n"],
+    kernels: Stacked,
     weights: Weights,
     targets: Float[Tensor, "batch group n own"],
 ) -> tuple[Predicted, Predicted]:
@@ -127,3 +146,31 @@ def _posterior(
     variance = torch.maximum(prior - projected.square().sum(2), JITTER * prior)[..., None]
     variance = variance * whitened.square().mean(2, keepdim=True).clamp_min(1e-24)
     return (projected.mT @ whitened).movedim(1, 2).flatten(2), variance.movedim(1, 2).flatten(2)
+
+
+def pool(usable: Frames, frames: Frames) -> Frames:
+    """The usable frames from which to pick examples: those near `frames`, and a sample of all the others."""
+    if len(usable) <= tuning.POOL:
+        return usable
+    middle = int(torch.searchsorted(usable, frames[0]))
+    near = usable[max(middle - tuning.POOL // 2, 0) : middle + tuning.POOL // 2 : 3]
+    return torch.cat([near, thinned(usable, tuning.POOL)]).unique()
+
+
+def examples(
+    context: Frames,
+    candidates: Frames,
+    inputs: Float[Tensor, "candidates features"],
+    queries: Float[Tensor, "m features"],
+    most: int,
+) -> Frames:
+    """The training frames: the context, then the candidates whose inputs are nearest to the queries' in turn."""
+    room = max(most - len(context), 0)
+    if len(candidates) > room:
+        distance = torch.cdist(thinned(queries, tuning.PROBES), inputs)
+        nearest = distance.topk(min(most, len(candidates)), largest=False).indices
+        rank = torch.full((len(candidates),), most)
+        rank.scatter_reduce_(0, nearest.flatten(), torch.arange(nearest.shape[1]).repeat(len(nearest)), "amin")
+        rank[torch.isin(candidates, context)] = most + 1
+        candidates = candidates[rank.argsort(stable=True)[:room]]
+    return torch.cat([context, candidates]).unique()

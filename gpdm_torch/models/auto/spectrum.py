@@ -6,7 +6,7 @@ from torch import Tensor
 
 from gpdm_torch.gp.components import JITTER, Weights, evidence, reweigh, whitener
 from gpdm_torch.models.auto import tuning
-from gpdm_torch.models.auto.timeline import Channels, Draft, Frames, Gap, Timeline, alike
+from gpdm_torch.models.auto.timeline import Channels, Draft, Frames, Gap, Timeline
 from gpdm_torch.progress import track
 
 Spectrum = Float[Tensor, "channels lengthscales"]  # the variance at each, as a share of the channel's
@@ -25,7 +25,7 @@ class Spectra:
         earlier = earlier or Draft(timeline.values.nan_to_num(0.0), torch.zeros_like(timeline.values))
         draft, fresh = Draft(earlier.mean.clone(), earlier.variance.clone()), ~timeline.seen & (earlier.variance == 0)
         needy = fresh.any(0).tolist()
-        groups = [channels for channels in alike(timeline.seen) if any(needy[channel] for channel in channels)]
+        groups = [channels for channels in timeline.alike() if any(needy[channel] for channel in channels)]
         for channels in track(groups, "Interpolating in time"):
             counts = fresh[:, channels].any(1).cumsum(0)
             if new := tuple(channel for channel in channels if channel not in self.weights):

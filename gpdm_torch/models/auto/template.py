@@ -8,7 +8,7 @@ from torch.nn.functional import embedding_bag, max_pool1d
 from gpdm_torch.errors import true_or_false, whole_number
 from gpdm_torch.models.auto import tuning
 from gpdm_torch.models.auto.base import GapModel
-from gpdm_torch.models.auto.regression import Inputs, Regressor, in_time, linear, smooth
+from gpdm_torch.models.auto.regression import Inputs, in_time, linear, regress, smooth
 from gpdm_torch.models.auto.timeline import Draft, Flags, Frames, Gap, Timeline, thinned
 from gpdm_torch.progress import track
 
@@ -37,7 +37,7 @@ class TemplateGP(GapModel):
             poses, frames = draft.mean[:, gap.channels] * units, torch.cat([rows, gap.frames])
             passages, shares = self._match(timeline, gap, poses, frames, len(rows))
             if len(shares):
-                mean, variance = self._correct(timeline, gap, passages, shares, frames, poses[rows])
+                mean, variance = self._correct(timeline, passages, shares, frames, poses[rows])
                 result.write(gap, mean / units, variance / units**2)
         return result.at_least(timeline.strayed)
 
@@ -60,7 +60,7 @@ class TemplateGP(GapModel):
         return before.lerp(after, at.frac()[..., None]), (-tuning.MATCH_SHARPNESS * cost[best]).softmax(0)
 
     def _correct(
-        self, timeline: Timeline, gap: Gap, passages: Passages, shares: Shares, frames: Frames, seen: Poses
+        self, timeline: Timeline, passages: Passages, shares: Shares, frames: Frames, seen: Poses
     ) -> tuple[Poses, Poses]:
         """The mean and variance in the gap: the passages' mean, plus a regression of what it leaves of the `seen`."""
         n = len(seen)
@@ -74,7 +74,7 @@ class TemplateGP(GapModel):
             linear(_unit((passages - template).permute(2, 1, 0) * shares.sqrt()), n, 1.0),  # how the passages differ
             *in_time(timeline, frames, n, tuning.TEMPLATE_DRIFTS),
         ]
-        mean, variance = Regressor(self.fit_steps)(gap, terms, (residuals - centre).T[..., None])
+        mean, variance = regress(terms, (residuals - centre).T[..., None], self.fit_steps)
         return template[n:] + centre + mean[..., 0].T, variance[..., 0].T
 
 

@@ -11,6 +11,7 @@ from torch import Tensor
 from gpdm_torch.models.auto import tuning
 from gpdm_torch.models.auto.geometry import spacing, straying
 
+CONTEXT = tuning.CONTEXT
 Channels = tuple[int, ...]
 Values = Float[Tensor, "frames channels"]
 Flags = Bool[Tensor, "frames channels"]
@@ -124,6 +125,10 @@ class Timeline:
             self._usable[channels] = self.seen[:, channels].all(1).nonzero()[:, 0]
         return self._usable[channels]
 
+    def alike(self) -> list[Channels]:
+        """The channels, grouped by the frames in which they are seen."""
+        return alike(self.seen)
+
     def hiding(self, hidden: Flags) -> "Timeline":
         return replace(self, values=self.values.masked_fill(hidden, torch.nan))
 
@@ -188,13 +193,32 @@ class Timeline:
             same.setdefault(gap.frames.cpu().numpy().tobytes(), []).append(gap)
         return [Gap(tuple(sorted(c for gap in gaps for c in gap.channels)), gaps[0].frames) for gaps in same.values()]
 
+    def bundled(self, gaps: Sequence[Gap]) -> list[Gap]:
+        """With a sequence's small gaps of the same channels joined, however far apart they are."""
+        bundles: list[Gap] = []
+        for gap in sorted(gaps, key=lambda gap: (gap.channels, int(gap.frames[0]))):
+            if bundles and (last := bundles[-1]).channels == gap.channels:
+                frames = torch.cat([last.frames, gap.frames])
+                if len(frames) <= tuning.FEW_FRAMES and self.sequence[frames[0]] == self.sequence[frames[-1]]:
+                    bundles[-1] = Gap(gap.channels, frames)
+                    continue
+            bundles.append(gap)
+        return sorted(bundles, key=lambda gap: len(gap.frames))
+
+    def beside(self, frames: Frames, usable: Frames, most: int) -> Frames:
+        """Up to `most` of the `usable` frames around each run of `frames` in their sequence, the nearest first."""
+        first, last = self.bounds[frames[0]].tolist()
+        start, *runs, stop = torch.searchsorted(usable, torch.tensor([first, *frames.tolist(), last + 1])).tolist()
+        ranks = dict.fromkeys(own for rank in CONTEXT for run in runs for own in (run - 1 - rank, run + rank))
+        return usable[[rank for rank in ranks if start <= rank < stop][:most]]
+
     def context(self, frames: Frames, usable: Frames, most: int) -> Frames:
         """Those of the `usable` frames that lie between `frames` or around them in their sequence."""
         first, last = self.bounds[frames[0]].tolist()
         places = torch.tensor([first, int(frames[0]), int(frames[-1]), last + 1])
         start, before, after, stop = torch.searchsorted(usable, places).tolist()
-        ranks = [before - 1 - rank for rank in tuning.CONTEXT]
-        ranks += [*range(before, after)[:most], *(after + rank for rank in tuning.CONTEXT)]
+        ranks = [before - 1 - rank for rank in CONTEXT]
+        ranks += [*range(before, after)[:most], *(after + rank for rank in CONTEXT)]
         return usable[[rank for rank in ranks if start <= rank < stop]]
 
 

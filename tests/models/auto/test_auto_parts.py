@@ -8,10 +8,10 @@ from hypothesis import strategies as st
 from gpdm_torch.models.auto.markov import conditional
 from gpdm_torch.models.auto.pieces import cut
 from gpdm_torch.models.auto.recipe import Opinions, Recipe
-from gpdm_torch.models.auto.regression import Regressor, linear, smooth
+from gpdm_torch.models.auto.regression import linear, regress, smooth
 from gpdm_torch.models.auto.rhythm import period
 from gpdm_torch.models.auto.spectrum import Spectra
-from gpdm_torch.models.auto.timeline import Gap, Timeline
+from gpdm_torch.models.auto.timeline import Timeline
 from gpdm_torch.models.auto.trials import draw_trials, rounds
 
 
@@ -30,10 +30,10 @@ def holed(seed, lengths):
 holes = st.builds(holed, st.integers(0, 1000), st.lists(st.integers(1, 200), min_size=1, max_size=3))
 
 
-@given(holes)
-def test_blocks_cover_each_missing_value_once_and_stay_in_one_sequence(line):
-    covered = torch.zeros_like(line.values)
-    for gap in line.blocks(~line.seen):
+@given(holes, st.booleans())
+def test_blocks_cover_each_missing_value_once_and_stay_in_one_sequence(line, bundled):
+    covered, blocks = torch.zeros_like(line.values), line.blocks(~line.seen)
+    for gap in line.bundled(blocks) if bundled else blocks:
         covered[gap.index] += 1
         assert len(line.sequence[gap.frames].unique()) == 1
     assert torch.equal(covered, (~line.seen).double())
@@ -64,7 +64,7 @@ def test_regression_matches_the_dense_formula():
     torch.manual_seed(0)
     inputs, targets = torch.randn(15, 3, dtype=torch.float64), torch.randn(10, 2, dtype=torch.float64)
     terms = [linear(inputs, 10, 0.3), smooth(inputs, 10, 2.0, 0.7)]
-    [mean], [variance] = Regressor(steps=0)(Gap((0, 1), torch.arange(5)), terms, targets[None])
+    [mean], [variance] = regress(terms, targets[None], steps=0)
     scaled = 3**0.5 * (inputs[:, None] - inputs).norm(dim=2) / 2
     kernel = 0.3 * inputs @ inputs.T + 0.7 * (1 + scaled) * (-scaled).exp()
     inverse, cross = kernel[:10, :10].inverse(), kernel[10:, :10]
