@@ -86,6 +86,9 @@ class _Scene:
             for i, own in enumerate(ties)
         ]
         self.signs = Signs.of(positions, ties, self.motions)
+        # A step says no more than such steps are rare: a point that leaps all the time meets others by chance.
+        leaps = (self.signs.broken[:, 1:] & self.signs.seen[:, :-1]).sum(1) - tuning.LEAPS
+        self.surprise = np.minimum(np.log((self.signs.seen.sum(1) + 1) / leaps.clip(1e-9)), tuning.ABRUPT)
 
     def all_swaps(self, animals: Sequence[Exchange], mirrored: Sequence[Pair]) -> list[Swap]:
         exchanges = dict.fromkeys([*animals, *proposals(self.positions, self.ties, self.signs, mirrored)])
@@ -108,7 +111,8 @@ class _Scene:
         ends = np.concatenate([[0], turns, [self.positions.shape[1]]])
         edges = np.searchsorted(frames, ends)
         turned = _best_states(gains, np.zeros(len(gains)))
-        ties = self._ties(pairs, ends[runs(turned ^ (2 * np.diff(edges)[turned].sum() > len(frames)))])
+        turned ^= not whole_animals and 2 * np.diff(edges)[turned].sum() > len(frames)
+        ties = self._ties(pairs, ends[runs(turned)], tuning.ALIKE * whole_animals)
         labelled, exchanged = (self._poses(ties, own, frames, edges) / as_one for own in (np.sort(order), order))
         stays = (labelled - exchanged) * np.sqrt(np.diff(edges))
         if not whole_animals:
@@ -132,7 +136,7 @@ class _Scene:
         lasting = max(seen[:first].sum(), seen[like_first].sum() / 2) > tuning.BEGINNING * seen.sum()
         return bool(lasting and seen[:first].sum() > _WELL_SEEN * ends[first])
 
-    def _ties(self, pairs: Exchange, stretches: Int[Frames, "n 2"]) -> dict[int, Ties]:
+    def _ties(self, pairs: Exchange, stretches: Int[Frames, "n 2"], leeway: float) -> dict[int, Ties]:
         """The points' ties. A long swap spoils them, so they are refitted if exchanging the stretches tightens them."""
         ties = {point: self.ties[point] for pair in pairs for point in pair}
         if np.diff(stretches).sum() < tuning.BEGINNING * self.positions.shape[1]:
@@ -141,7 +145,7 @@ class _Scene:
         for start, stop in stretches:
             Swap(pairs, start, stop, 0).apply(positions)
         anew = {point: Ties.of(positions, point, self.bodies) for point in ties}
-        return min(ties, anew, key=lambda own: sum(tie.looseness for tie in own.values()))
+        return anew if np.mean([anew[i].looseness - ties[i].looseness for i in ties]) < leeway else ties
 
     def _settles(self, points: Frames, frames: Frames, strangeness: float) -> bool:
         """An exchange that leaves the points out of place is some other fault. With a hidden point it must fit well."""
@@ -186,7 +190,7 @@ class _Scene:
         """The frames on each side of those that speak for a swap, and how strongly."""
         rest = np.setdiff1d(np.concatenate([self.ties[point].neighbours for point in pair]), points)
         before, after, odds = reversal_odds(self.positions, pair, rest, self.motions[pair[0]].unit)
-        return before, after, (tuning.REVERSAL * odds).clip(max=2 * tuning.ABRUPT)
+        return before, after, (tuning.REVERSAL * odds).clip(max=self.surprise[pair].sum() + tuning.GRADUAL)
 
     def _step(self, point: int, successor: int, frames: Frames) -> Array:
         """The evidence of a displacement from where `point` was before each frame to where `successor` is next."""
@@ -194,8 +198,9 @@ class _Scene:
         before, after = np.searchsorted(own.seen, frames) - 1, np.searchsorted(other.seen, frames)
         both = (before >= 0) & (after < len(other.seen))
         errors, variance = own.errors(own.seen[before[both]], other.seen[after[both]], other)
-        evidence[both] = displaced(errors, variance, np.ones(own.size))
-        return evidence.clip(-tuning.GRADUAL, tuning.ABRUPT)
+        wide = np.maximum(variance.mean(1, keepdims=True) / tuning.VAGUE**2, 1)
+        evidence[both] = displaced(errors / np.sqrt(wide), variance / wide, np.ones(own.size))
+        return evidence.clip(-tuning.GRADUAL, self.surprise[point])
 
 
 def _best_states(gains: Float[Array, " n"], stays: Float[Array, " n"]) -> Bool[Mask, " n"]:
