@@ -32,7 +32,10 @@ class Ties:
         if len(others) >= 2 and len(sample):
             distances = norm(positions[others[:, None], sample] - own[sample])
             usual = quantile(distances, 0.5)
-            scale = np.hypot(scale_of(distances - usual[:, None]), tuning.SLACK * usual)
+            errors, slack = distances - usual[:, None], tuning.SLACK * usual
+            scale = np.minimum(
+                np.hypot(scale_of(errors), slack), tuning.BULK * np.hypot(quantile(np.abs(errors), 0.5), slack)
+            )
             looseness = np.where(scale > 0, scale, np.nan) / (~np.isnan(distances)).mean(1).clip(1e-9)
             best = np.argsort(looseness)[: min(tuning.NEIGHBOURS, np.isfinite(looseness).sum())]
             if len(best) >= 2 and (reach := float(np.median(usual[best]))) > 0:

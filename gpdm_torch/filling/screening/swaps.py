@@ -115,6 +115,7 @@ class _Scene:
         ties = self._ties(pairs, ends[runs(turned)], tuning.ALIKE * whole_animals)
         labelled, exchanged = (self._poses(ties, own, frames, edges) / as_one for own in (np.sort(order), order))
         stays = (labelled - exchanged) * np.sqrt(np.diff(edges))
+        stays = np.where(exchanged < 0, stays, stays.clip(max=0))  # to be less wrong is no evidence
         if not whole_animals:
             gains[0] = -2 * tuning.SWAP
         states = _best_states(gains, stays)

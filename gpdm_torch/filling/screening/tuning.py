@@ -9,6 +9,7 @@ FINEST = 0.003  # of a point's reach: no scale is smaller, so that nothing negli
 HASTE = 0.1  # of a point's speed, added to the scale of its steps: it spares impacts
 SWAY = 0.04  # the same for its distances
 SLACK = 0.02  # of a distance, added to its scale: it spares rare poses
+BULK = 3.0  # median errors, the most that a distance's scale can be: it holds for a point that is wrong half the time
 
 # The fault model
 SIZES = (0.03, 0.1, 0.3, 1.0, 3.0)  # of a displacement, in reaches, all equally likely
