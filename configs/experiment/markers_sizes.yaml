@@ -1,4 +1,4 @@
-# gapfill and saits need: pip install gapfill pypots. Leave them out with --only method=auto,ridge,rigid_body,spline.
+# gapfill needs: pip install gapfill. Leave it out with --only method=auto,ridge,rigid_body,spline.
 title: marker gaps of several sizes
 task: gpdm_torch.evaluation.tasks.markers.marker_gaps
 fixed: {seeds: 2}
@@ -8,8 +8,6 @@ sweep:
     frames: [10, 60, 120, 240]
     markers: [3]
   - {method: *methods, recording: *recordings, frames: [120], markers: [8, 16]}
-  - {method: [saits], recording: *recordings, frames: [10, 120, 240], markers: [3]}
-  - {method: [saits], recording: *recordings, frames: [120], markers: [16]}
 tables:
   mean distance in mm by gap length: {rows: method, columns: frames, metric: distance, where: {markers: 3}}
   mean distance in mm by markers hidden: {rows: method, columns: markers, metric: distance, where: {frames: 120}}

@@ -77,7 +77,7 @@ def lab_trial(name: str) -> Recording:
 def with_others_gaps(recording: Recording, seed: int) -> Case:
     """Half of the markers also lose the frames that another one lost, so that gaps of the real kinds have a truth."""
     truth, random = recording.values.reshape(len(recording.values), -1, 3), np.random.default_rng(seed)
-    lost, damaged = np.isnan(truth).any(2), truth.copy()
+    lost, damaged = np.isnan(truth[..., 0]), truth.copy()
     seen = np.flatnonzero(~lost.all(0))
     for marker, other in zip(random.permutation(seen)[::2], random.permutation(seen), strict=False):
         damaged[lost[:, other], marker] = np.nan

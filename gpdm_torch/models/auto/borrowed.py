@@ -44,8 +44,8 @@ class Borrowed(GapModel):
             for frames in (frames for frames in sequences if wanted[frames].any()):
                 model = self._stranger_to(int(timeline.sequence[frames[0]]), timeline)
                 if timeline.seen[frames].any(0).cpu().numpy()[model.seen].any():
-                    values = timeline.values[frames] * timeline.scale + timeline.offset
-                    self._write(result, frames, model.impute(values), timeline.offset, timeline)
+                    given = timeline.values[frames] * timeline.scale + timeline.offset
+                    self._write(result, frames, model.impute(given), timeline.offset, timeline)
         return result.at_least(timeline.strayed)
 
     def _stranger_to(self, sequence: int, timeline: Timeline) -> Model:

@@ -6,7 +6,7 @@ from itertools import pairwise
 import torch
 from jaxtyping import Bool, Float, Int
 from torch import Tensor
-from torch.nn.functional import avg_pool1d, pad
+from torch.nn.functional import avg_pool1d, max_pool1d, pad
 
 from gpdm_torch.errors import whole_number
 from gpdm_torch.gp.linalg import cholesky, inverse_of
@@ -22,7 +22,7 @@ Places = Int[Tensor, " some"]  # among the unknown values
 class MarkovGP(GapModel):
     """A vector autoregression: each frame is linear in the `order` frames before it, in groups of `channels`.
 
-    It needs a long recording, and then takes a hundredth of the other members' time.
+    It needs a long recording, and then takes little time however many the gaps are.
     """
 
     cheap = True
@@ -37,9 +37,10 @@ class MarkovGP(GapModel):
         unknown, lost = ~timeline.seen & (has_past & has_future)[:, None], timeline.gap_lengths > tuning.MARKOV_GAP
         wanted = wanted & timeline.throughout(unknown & ~lost)
         for group in _groups(timeline, lost, self.channels):
-            rows = has_past & ~lost[:, group].any(1)
+            rows = has_past & ~torch.stack([lost[:, group].any(1).roll(k) for k in range(self.order + 1)]).any(0)
             if wanted[:, group].any() and rows.sum() >= tuning.FRAMES_PER_INPUT * self.order * len(group):
-                mean, variance = _completed(draft.mean[:, group], unknown[:, group], rows, self.order)
+                own = unknown & ~_far_from_short_gaps(timeline, (~timeline.seen & ~lost)[:, group], self.order)
+                mean, variance = _completed(draft.mean[:, group], own[:, group], rows, self.order)
                 result.mean[:, group], result.variance[:, group] = mean, variance.where(wanted[:, group], torch.inf)
         return result.at_least(timeline.strayed)
 
@@ -51,6 +52,12 @@ def _groups(timeline: Timeline, lost: Flags, most: int) -> list[Channels]:
     units = [unit for unit in (*timeline.points, *plain) if not any(often[channel] for channel in unit)]
     count = min(-(-sum(map(len, units)) // most), len(units))
     return [sum(units[len(units) * i // count : len(units) * (i + 1) // count], ()) for i in range(count)]
+
+
+def _far_from_short_gaps(timeline: Timeline, short: Flags, order: int) -> Flags:
+    """Long gaps that bear on no short one, and would take most of the time."""
+    near = max_pool1d(short.any(1).double()[None], 2 * order + 1, 1, order).T > 0
+    return timeline.throughout(~near.expand_as(timeline.seen))
 
 
 def _completed(values: Values, unknown: Flags, rows: Bool[Tensor, " frames"], order: int) -> tuple[Values, Values]:
