@@ -22,7 +22,7 @@ LONG = [np.where(np.arange(700)[:, None] % 80 == 10 + 20 * (np.arange(12) // 3),
 BARELY = [hidden(walk(60), slice(None), slice(3, 6)), hidden(walk(60, 1), slice(2, None), slice(3, 6))]
 ON_OTHER_DATA = {
     "trial_growth": (LONG, 1),
-    "crowd": (TRAINING, 0),
+    "crowd": (LONG, 0),
     "end_widening": ([hidden(walk(60), slice(52, None), slice(3, 6))], 2.0),
     "share_weights": (LONG, False),
     "piece_frames": (LONG, 600),

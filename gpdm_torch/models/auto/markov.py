@@ -120,8 +120,8 @@ def conditional(whitening: Filter, values: Values, unknown: Flags) -> tuple[Unkn
         lags = (frame[other] - frame[one, None] + order + 1).clamp_(0, 2 * order + 2)
         return by_lag[lags, channel[one, None], channel[other]]
 
-    span = max(order, tuning.MARKOV_BLOCK * len(values) // len(frame))
-    sizes = (frame // span).unique_consecutive(return_counts=True)[1].tolist()
+    earlier = torch.searchsorted(frame // order, frame // order)  # a block holds whole stretches of `order` frames
+    sizes = (earlier // tuning.MARKOV_BLOCK).unique_consecutive(return_counts=True)[1].tolist()
     return _solved(precision, torch.arange(len(frame)).split(sizes), -gradient)
 
 

@@ -70,7 +70,7 @@ MARKOV_ROUNDS = 2  # of fitting and filling: more forget the interpolation that 
 MARKOV_RIDGE, MARKOV_NOISE = 4.0, 0.1  # in frames an input, and the share of a step that is first taken for noise
 CALM = 0.1  # of the usual squared residual, below which a frame counts for no more: less ignores lively passages
 MARKOV_OPTIMISM = 2.0  # by which its variance falls short, as it is fitted to its own fills and to the calm frames
-MARKOV_BLOCK = 64  # unknown values that are solved for at a time, on average
+MARKOV_BLOCK = 48  # unknown values that are solved for at a time: more take fewer steps, each dearer by the cube
 
 # Templates
 STARTS = 400  # passages that are tried at every tempo: more match closer, slower
