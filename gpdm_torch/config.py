@@ -3,6 +3,7 @@
 import inspect
 import pkgutil
 from collections.abc import Container, Iterator, Mapping
+from functools import cache
 from pathlib import Path, PurePath
 from typing import Any
 
@@ -45,7 +46,7 @@ def changed_settings(algo: DictConfig) -> set[str]:
     They are written otherwise than in our file of that name, or than in any of ours for the same class.
     """
     files, given = config_files("algo"), _as_written(algo)
-    ours = [_as_written(_with_defaults(name, files)) for name in files.keys() & {given.get("name")} or files]
+    ours = [dict(leaves(_with_defaults(name, files))) for name in files.keys() & {given.get("name")} or files]
     ours = [settings for settings in ours if settings["_target_"] == given.get("_target_")]
     return {key for key, value in given.items() if ours and all(value != settings.get(key) for settings in ours)}
 
@@ -88,9 +89,15 @@ def _as_written(node: DictConfig) -> Config:
 
 
 def _with_defaults(name: str, files: Mapping[str, Path]) -> Any:
-    own: Any = OmegaConf.load(files[name])
+    own = dict(_parsed(files[name].read_text(encoding="utf-8")))
     parents = [_with_defaults(one_of("algorithm", p, files), files) for p in own.pop("defaults", []) if p != "_self_"]
-    return OmegaConf.merge(*parents, own)
+    return OmegaConf.to_container(OmegaConf.merge(*parents, own)) if parents else own
+
+
+@cache
+def _parsed(text: str) -> Any:
+    """Kept, because parsing is a good share of the time that a short trial takes to fill."""
+    return OmegaConf.to_container(OmegaConf.create(text))
 
 
 def _override(node: DictConfig, key: str, value: Any, owner: str) -> None:

@@ -26,6 +26,7 @@ from gpdm_torch.files import write_text
 from gpdm_torch.models.base import Model
 from gpdm_torch.models.estimate import Estimate
 from gpdm_torch.models.gpdm.gplvm import GPLVM
+from gpdm_torch.models.gpdm.vgpds import VGPDS
 from gpdm_torch.training.fit import fit, train
 from gpdm_torch.training.held_out import hold_out
 
@@ -145,7 +146,7 @@ def _score(truths: Sequence[Recording], damaged: Sequence[Recording], estimates:
 
 def _to_compare(model: Model, damaged: Sequence[Recording]) -> Iterator[tuple[str, list[Estimate]]]:
     """The fill that a GPDM started from, which shows what learning added, and those of the baselines."""
-    if isinstance(model, GPLVM):
+    if isinstance(model, GPLVM | VGPDS):
         yield f"{model.starts_from} start", _as_observed(model.start_fill(), damaged)
     for name in _baselines(damaged):
         if name != model.name:

@@ -38,6 +38,10 @@ def test_a_run_reports_its_error_and_leaves_its_files(command):
     np.testing.assert_allclose(gt.read(folder / "completed" / "walk_0.csv").values, estimate.mean, rtol=1e-6)
     errors = np.linalg.norm(estimate.mean - truth.values, axis=1)[19:30]
     assert metrics(folder)["rmse"] == pytest.approx(np.sqrt(np.mean(errors**2)))
+    [start] = gt.load(folder / "model.ckpt").start_fill()
+    error = np.sqrt(np.mean(np.square(start.mean - truth.values).sum(1)[19:30]))
+    assert metrics(folder)["baselines"]["auto start"]["rmse"] == pytest.approx(error)
+    assert f"| auto start | {error:.4g} " in out
     assert {"mean_error", "nlp", "coverage_90", "fit_seconds"} <= metrics(folder).keys()
 
 
@@ -93,6 +97,12 @@ def test_output_in_a_windows_code_page_spells_out_what_it_lacks(tmp_path):
     program = [sys.executable, "-c", "from gpdm_torch.cli.main import main; main()", "info", tmp_path / "α.csv"]
     done = subprocess.run(program, env=os.environ | {"PYTHONIOENCODING": "cp1252"}, capture_output=True, check=True)
     assert rb"\u03b1_x" in done.stdout
+
+
+def test_a_sampler_reports_how_well_it_mixed(command):
+    status, out, _ = command("train", *SMALL, "algo=tmap_plus", "algo.em={warm_up:0,rounds:1,samples:8,leapfrog:2}")
+    logged = pd.read_csv(only_run() / "logs/metrics.csv").iloc[0]
+    assert status == 0 and f"effective sample size {logged.ess:.1f}, split R-hat {logged.r_hat:.2f}" in out
 
 
 def test_a_setting_without_effect_is_named(command):
@@ -198,6 +208,10 @@ def test_a_killed_run_resumes_and_ends_where_an_unbroken_one_does(command, blow)
     resumed, unbroken = (gt.load(only_run(output) / "model.ckpt") for output in ("outputs", "unbroken"))
     torch.testing.assert_close(resumed.state_dict(), unbroken.state_dict(), rtol=0, atol=0)
     assert (only_run() / "logs/metrics.csv").read_text() == (only_run("unbroken") / "logs/metrics.csv").read_text()
+
+
+def test_the_version(command):
+    assert command("--version") == (0, f"gpdm {gt.__version__}\n", "")
 
 
 def test_help_imports_nothing_slow():
