@@ -110,19 +110,21 @@ class _Scene:
         gains = np.concatenate([[-np.inf], gains / as_one - tuning.SWAP])
         ends = np.concatenate([[0], turns, [self.positions.shape[1]]])
         edges = np.searchsorted(frames, ends)
+        lengths = np.diff(edges)
+
         turned = _best_states(gains, np.zeros(len(gains)))
-        turned ^= not whole_animals and 2 * np.diff(edges)[turned].sum() > len(frames)
+        turned ^= not whole_animals and 2 * lengths[turned].sum() > len(frames)
         ties = self._ties(pairs, ends[runs(turned)], tuning.ALIKE * whole_animals)
         labelled, exchanged = (self._poses(ties, own, frames, edges) / as_one for own in (np.sort(order), order))
-        stays = (labelled - exchanged) * np.sqrt(np.diff(edges))
+        stays = (labelled - exchanged) * np.sqrt(lengths)
         stays = np.where(exchanged < 0, stays, stays.clip(max=0))  # to be less wrong is no evidence
-        if not whole_animals:
-            gains[0] = -2 * tuning.SWAP
-        states = _best_states(gains, stays)
-        gains, lengths, odds = np.append(gains, 0), np.diff(edges), np.zeros(len(states))
-        for a, b in runs(states):
-            own = gains[a] + stays[a:b].sum() + gains[b] - (not whole_animals) * np.log(lengths[a:b].sum())
-            odds[a:b] = own * self._settles(points, frames[edges[a] : edges[b]], exchanged[a:b].mean())
+
+        gains[0] = -np.inf if whole_animals else -2 * tuning.SWAP
+        odds = np.zeros(len(gains))
+        for a, b in runs(_best_states(gains, stays)):
+            steps = gains[a : b + 1][:: b - a]  # the way in, and the way out if there is one
+            if steps.min() > tuning.SWAP or self._settles(points, frames[edges[a] : edges[b]], exchanged[a:b].mean()):
+                odds[a:b] = steps.sum() + stays[a:b].sum() - (not whole_animals) * np.log(lengths[a:b].sum())
         states = odds > 0
         if not whole_animals and states.any():
             if self._says_who_is_who(states == states[0], points, ends):
@@ -149,7 +151,7 @@ class _Scene:
         return anew if np.mean([anew[i].looseness - ties[i].looseness for i in ties]) < leeway else ties
 
     def _settles(self, points: Frames, frames: Frames, strangeness: float) -> bool:
-        """An exchange that leaves the points out of place is some other fault. With a hidden point it must fit well."""
+        """An unsure exchange that leaves the points out of place is another fault. A hidden point asks a good fit."""
         all_seen = self.signs.seen[points[:, None], frames].mean() > _WELL_SEEN
         return strangeness < (tuning.GRADUAL if all_seen else -tuning.GRADUAL / 2)
 
