@@ -18,6 +18,7 @@ from gpdm_torch.filling.matching import listed, match
 from gpdm_torch.filling.outcome import as_labelled, sized_faults
 from gpdm_torch.filling.policy import Left, Reasons, after_fitting, before_fitting
 from gpdm_torch.filling.screening import Screening, screen
+from gpdm_torch.filling.screening.tuning import MANY
 from gpdm_torch.filling.smoothing import smoothed
 from gpdm_torch.filling.together import pairs_with, shared_channels, with_placed
 from gpdm_torch.models.base import Model
@@ -106,6 +107,8 @@ class Filler:
             )
         if screening.refusal:
             warn(f"{name or 'The recording'} is taken as it is: {screening.refusal}.")
+        if self.repair and (share := screening.unadmitted) > MANY:
+            warn(f"{share:.0%} of the values look wrong. Among so many, some are misjudged: look at the result.")
         if screening.unjudged and self.repair:
             warn(
                 f"These have too few sound frames to be judged, so they stay as they are: {listed(screening.unjudged)}."

@@ -37,6 +37,14 @@ def test_clean_replaces_jumps_and_nothing_else():
     assert_array_equal(given, damaged)
 
 
+def test_many_faults_are_repaired_with_a_warning():
+    damaged, random = mouse(), np.random.default_rng(0)
+    for _ in range(3):
+        damaged = faults.jumps(damaged, random)
+    with pytest.warns(gt.GpdmWarning, match="% of the values look wrong"):
+        assert np.abs(gt.clean(damaged).mean - mouse()).max() < 20
+
+
 def test_a_fill_between_swapped_animals_admits_its_doubt():
     truth = np.concatenate([mouse(150, seed=0), mouse(150, seed=1)], 1)
     damaged = truth.copy()

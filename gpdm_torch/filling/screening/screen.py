@@ -32,6 +32,13 @@ class Screening:
     def trusting(cls, recording: Recording, refusal: str = "") -> "Screening":
         return cls(recording, np.zeros(recording.values.shape, bool), refusal=refusal)
 
+    @property
+    def unadmitted(self) -> float:
+        """The share of the observed values that are suspect, other than those that the tracker itself doubts."""
+        unlikely = (fault for fault in self.faults if fault.kind == "unlikely")
+        admitted = sum(self.suspect[fault.first : fault.last + 1, fault.channels].sum() for fault in unlikely)
+        return float(self.suspect.sum() - admitted) / _observed(self.given)
+
     def relabel(self, values: Array, back: bool = False) -> Array:
         """Undo the swaps in frames × channels, or with `back` make them again, in place."""
         swaps = [fault for fault in self.faults if fault.kind == "swap"]
@@ -168,13 +175,11 @@ def _erratic(positions: Positions, ties: list[Ties], doubt: Array) -> bool:
 
 def _too_many(result: Screening) -> str:
     """The model is learned from the recording, so it holds only while most of that is sound."""
-    observed = (~np.isnan(result.given.values[:, result.given.signals])).sum()
-    unlikely = sum(
-        result.suspect[fault.first : fault.last + 1, fault.channels].sum()
-        for fault in result.faults
-        if fault.kind == "unlikely"
-    )
-    suspect = result.suspect.sum()
-    if 2 * suspect > observed or suspect - unlikely > tuning.MOST * observed:
-        return f"{suspect / observed:.0%} of the values look wrong, which is too many to tell the sound ones"
+    share = result.suspect.sum() / _observed(result.given)
+    if share > 0.5 or result.unadmitted > tuning.MOST:
+        return f"{share:.0%} of the values look wrong, which is too many to tell the sound ones"
     return ""
+
+
+def _observed(recording: Recording) -> int:
+    return max(int((~np.isnan(recording.values)).sum(0)[recording.signals].sum()), 1)

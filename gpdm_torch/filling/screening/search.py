@@ -7,7 +7,7 @@ from gpdm_torch.data.recording import Array
 from gpdm_torch.filling.screening import tuning
 from gpdm_torch.filling.screening.body import Positions, Ties
 from gpdm_torch.filling.screening.candidates import Candidates, Stretch
-from gpdm_torch.filling.screening.edges import Edges
+from gpdm_torch.filling.screening.edges import Edges, cost_at_gap
 from gpdm_torch.filling.screening.motion import Motion
 from gpdm_torch.filling.screening.stretches import Trial
 from gpdm_torch.progress import track
@@ -20,10 +20,12 @@ def faulty_stretches(
 
     `fitted` has the motions of some points, which serve for their first trial.
     """
+    if not ties:
+        return []
     candidates, found = [Candidates.none() for _ in ties], [list[Stretch]() for _ in ties]
     seen, distrusted = ~np.isnan(positions[..., 0]), doubt > 0
     waiting = [point for point, own in enumerate(ties) if own.reach > 0]
-    edges = Edges([], seen[:0])
+    cost = cost_at_gap()
     for _ in range(tuning.PASSES):
         for point in track(waiting, "Looking for bad points"):
             own = ties[point]
@@ -33,11 +35,15 @@ def faulty_stretches(
                 np.where(distrusted[own.neighbours, :, None], np.nan, positions[own.neighbours]),
             )
             candidates[point] = Trial(motion, own, doubt[point]).candidates()
-        found = [own.faulty(edges.cost) for own in candidates]
-        edges, suspect = Edges(found, seen), np.zeros_like(seen)
+        found = [own.faulty(cost) for own in candidates]
+        suspect = np.zeros_like(seen)
         for marks, stretches in zip(suspect, found, strict=True):
             for start, stop, _ in stretches:
                 marks[start:stop] = True
+        edges = Edges(suspect, seen)
+        assumed, cost = cost, cost_at_gap(edges.odds)
         changed, distrusted = seen & (distrusted != (suspect | (doubt > 0))), suspect | (doubt > 0)
         waiting = [i for i, own in enumerate(ties) if found[i] and (changed[own.neighbours] & suspect[i]).any()]
-    return [edges.widened(*own) for own in zip(found, doubt >= 0, seen, strict=True)]
+        if not waiting and cost == assumed:
+            break
+    return [edges.widened(point, own, doubt[point] >= 0) for point, own in enumerate(found)]
