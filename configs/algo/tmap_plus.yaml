@@ -10,7 +10,7 @@ em: # the first stage; `steps` counts those of the second, which moves the laten
   leapfrog: ${..presets.${..preset}.leapfrog} # steps in each move
   step_size: 0.3 # where the tuning starts, in standard deviations of the posterior
   mode_iterations: ${..presets.${..preset}.mode_iterations} # to find the mode at which the chain starts
-  restart: ${..presets.${..preset}.restart} # the second stage begins where the first did, not at the mean of the last samples
+  balanced_steps: ${..presets.${..preset}.balanced_steps} # of a B-GPDM, at whose latents the second stage begins; 0: at the samples' mean
 presets:
-  default: {warm_up: 2, rounds: 4, samples: 16, updates: 1, burn_in: 6, leapfrog: 20, mode_iterations: 0, restart: true, steps: 1}
-  paper: {warm_up: 0, rounds: 10, samples: 50, updates: 10, burn_in: 10, leapfrog: 100, mode_iterations: 100, restart: false}
+  default: {warm_up: 2, rounds: 4, samples: 16, updates: 1, burn_in: 6, leapfrog: 20, mode_iterations: 0, balanced_steps: 6, steps: 1}
+  paper: {warm_up: 0, rounds: 10, samples: 50, updates: 10, burn_in: 10, leapfrog: 100, mode_iterations: 100, balanced_steps: 0}

@@ -3,7 +3,7 @@
 With x the smoothed latents, z the `Companions` and s a frame's sequence, channel k has the covariance
 
     K_k = θ₁ k_Y(x, x') + θ₂ Matérn(x, x') + θ₃ + θ₄ zᵀz'
-        + [s = s'] (ν_s (θ₅ + θ₆ xᵀx' + θ₇ Matérn(x, x')) + θ₈ RBF(t, t') + Σ_j θ_8+j Matérn(t, t'; ℓ_j)) + θ₁₂ δ
+        + [s = s'] (ν_s (θ₅ + θ₆ xᵀx' + θ₇ Matérn(x, x')) + Σ_j θ_7+j Matérn(t, t'; ℓ_j)) + θ₁₁ δ
 
 Its weights θ are fitted to its observed values. The novelty ν is one, except in a new sequence.
 """
@@ -23,10 +23,9 @@ from gpdm_torch.models.gpdm.paths import Gauge, smoothed
 PoseKernel = Callable[[Tensor, Tensor], Tensor]
 Frames = Int[Tensor, " frames"]
 
-_ROUGH_LENGTH = 3.0  # of the Matérn kernel on the latents, in their size
-_SWAY = 1.5  # the length of the RBF kernel over time, in paces
+_ROUGH_LENGTH = 2.0  # of the Matérn kernel on the latents, in their size
 _DRIFTS = (4.0, 20.0, 150.0)  # ℓ_j, in frames
-_FIRST_WEIGHTS = (0.3, 0.3, 0.1, 0.1, 0.03, 0.02, 0.02, 0.1, 0.01, 0.012, 0.01, 2e-4)  # θ, in the order above
+_FIRST_WEIGHTS = (0.3, 0.3, 0.1, 0.1, 0.03, 0.005, 0.02, 0.01, 0.012, 0.01, 2e-4)  # θ, in the order above
 _SHARED_STEPS = 4  # on θ for all the channels of a gap; converged weights suit the next frame better than a long gap
 _OWN_INERTIA = 3.0  # observations that the shared θ are worth in each channel's own step
 _EXAMPLES = 200  # frames that a gap is predicted from; the cost grows with their cube
@@ -35,6 +34,7 @@ _SPAN, _MOST_QUERIES = 100, 500  # gaps that begin within a span are filled toge
 _WIDENING = 1.1  # of the standard deviation, for what is uncertain in the latents and in θ
 _MOST_WIDENED = 4.0  # a new sequence's variance grows with ν up to this; beyond it, ν comes from a mere offset
 _STRANGER = 15.0  # times strangeness²: the share of its variance by which a channel that is never shown may be off
+_STRANGE_TEMPO = 1.0  # times strangeness: what the variance of a frame that shows nothing grows by
 
 
 @dataclass(frozen=True)
@@ -101,11 +101,12 @@ class Readout:
             self.strangeness = torch.cat(errors).nanmedian().nan_to_num(0.0).clamp_max(1)
 
     def _widened(self, variance: Float[Tensor, "n channels"]) -> Float[Tensor, "n channels"]:
-        """θ was learned on familiar motion. A stranger varies more, most of all in channels that it never shows."""
+        """θ was learned on familiar motion. A stranger varies more, most of all in channels and frames that it does not show."""
         own = self.sequence == len(self.lengths) - 1
         unseen = _STRANGER * self.strangeness**2 * self._spreads() * self.values[own].isnan().all(0)
         variance = _WIDENING**2 * variance * self.novelty.clamp_max(_MOST_WIDENED)[self.sequence, None]
-        return variance + own[:, None] * unseen
+        empty = own & self.values.isnan().all(1)
+        return variance * (1 + _STRANGE_TEMPO * self.strangeness * empty[:, None]) + own[:, None] * unseen
 
     def _spreads(self) -> Float[Tensor, " channels"]:
         """Each channel's variance before the last sequence."""
@@ -148,8 +149,7 @@ class Readout:
         novel = same * self.novelty[self.sequence[columns]]
         lags = (rows[:, None] - columns).abs().to(left)
         likeness = torch.zeros_like(same) if task.likeness is None else task.likeness[down, across]
-        sway = (-0.5 * (lags / (_SWAY * self.gauge.pace)).square()).clamp_min(-60).exp()
-        in_time = [sway, *(matern(lags / drift) for drift in _DRIFTS), lags == 0]
+        in_time = [*(matern(lags / drift) for drift in _DRIFTS), lags == 0]
         common, personal = [learned, rough, torch.ones_like(same), likeness], [novel, novel * straight, novel * rough]
         return torch.stack(common + personal + [same * term for term in in_time])
 

@@ -1,12 +1,13 @@
 """Two-stage MAP (Wang et al. 2008, section 4.4): hyperparameters by Monte Carlo EM, then the latents by MAP."""
 
+import copy
 from dataclasses import dataclass
 from typing import Any
 
 import torch
 from torch import Tensor
 
-from gpdm_torch.errors import GpdmError, positive_number, true_or_false, whole_number
+from gpdm_torch.errors import GpdmError, positive_number, whole_number
 from gpdm_torch.gp import hmc
 from gpdm_torch.gp.optimise import minimise
 from gpdm_torch.models.gpdm.gpdm import GPDM
@@ -25,15 +26,14 @@ class MonteCarloEm:
     leapfrog: int
     step_size: float
     mode_iterations: int
-    restart: bool = False
+    balanced_steps: int = 0
 
     def __post_init__(self) -> None:
         for name in ("rounds", "samples", "updates", "leapfrog"):
             whole_number(f"em.{name}", getattr(self, name))
-        for name in ("warm_up", "burn_in", "mode_iterations"):
+        for name in ("warm_up", "burn_in", "mode_iterations", "balanced_steps"):
             whole_number(f"em.{name}", getattr(self, name), 0)
         positive_number("em.step_size", self.step_size)
-        true_or_false("em.restart", self.restart)
 
 
 class TwoStageGPDM(GPDM):
@@ -51,6 +51,8 @@ class TwoStageGPDM(GPDM):
                 "Lower em.samples, take fewer frames, or use algo=map_plus."
             )
         super().initialise()
+        if self.em.balanced_steps:
+            self.scratch["balanced"] = self._balanced_latents()
 
     def fit_step(self, step: int) -> dict[str, float]:
         em = self.em
@@ -65,6 +67,9 @@ class TwoStageGPDM(GPDM):
         chain, mixing = drawn.chain, hmc.mixing(drawn.aligned)
         if step == em.warm_up + em.rounds - 1:  # earlier rounds chase hyperparameters that still move
             hmc.warn_unless_mixed(mixing, em.samples, "Raise em.leapfrog, em.burn_in or em.samples.")
+            if em.balanced_steps:
+                self.latents.data.copy_(_stretched(self.scratch["balanced"].to(self.latents), self.latents.detach()))
+            self.scratch.clear()
         value = self._maximise_expectation(chain.samples, completed)
         return {"objective": value, "acceptance": chain.acceptance, "step_size": chain.step_size, **mixing}
 
@@ -73,17 +78,26 @@ class TwoStageGPDM(GPDM):
         mixing = {f"hmc_{key}": logged[key] for logged in self.history for key in ("ess", "r_hat") if key in logged}
         return super().summary() | ({"hmc_acceptance": sum(rates) / len(rates)} if rates else {}) | mixing
 
+    def _balanced_latents(self) -> Tensor:
+        """Where the second stage begins. B-GPDM keeps a motion's cycles together, whereas the samples part them."""
+        state, balance = copy.deepcopy(self.state_dict()), self.balance
+        self.balance = self.values.shape[1] / self.latent_dim
+        with torch.enable_grad():
+            for step in range(self.em.balanced_steps):
+                super().fit_step(step)
+        latents, self.balance = self.latents.detach().clone(), balance
+        self.load_state_dict(state)
+        self.scratch.clear()
+        return latents
+
     def _expect(self, completed: Tensor | None, step_size: float) -> Draws:
-        """The E-step. The next goes on from this chain, and so do the latents, unless they wait to `restart`."""
+        """The E-step. Its chain starts at a mode, or else goes on from the last round's."""
         em, point = self.em, self.scratch.get("chain", self.latents).to(self.latents).detach().clone().requires_grad_()
         minimise(lambda: self.objective(point, completed), [point], em.mode_iterations, self.optimiser)
         drawn = draw(self, point, em.samples, em.burn_in, em.leapfrog, step_size)
-        self.scratch.clear()
-        if em.restart:
+        self.latents.data.copy_(drawn.aligned.mean(0))
+        if not em.mode_iterations:
             self.scratch["chain"] = drawn.chain.samples[-1].clone()
-            self.latents.data.copy_(_stretched(self.latents.detach(), drawn.aligned.mean(0)))
-        else:
-            self.latents.data.copy_(drawn.aligned.mean(0))
         return drawn
 
     def _maximise_expectation(self, samples: Tensor, completed: Tensor | None) -> float:
