@@ -30,7 +30,7 @@ class Motion:
         self.signals = (own if around is None else np.hstack([own, norm(around - own).T])) / unit
         steps = np.full(self.signals.shape, np.nan, "f4")
         steps[1:] = self.signals[1:] - self.signals[:-1]
-        self.held = ~steps[:, : self.size].any(1)
+        self.held = ~np.asarray(steps[:, : self.size].any(1))
         steps[self.held] = np.nan
         velocity, known = _velocities(steps)
         self.into, self.knows_into = velocity[:-3], known[:-3]

@@ -87,7 +87,7 @@ def _screen_points(result: Screening, points: list[Track]) -> None:
     positions = np.stack([recording.values[:, own] for own in channels])
     positions[np.isnan(positions).any(2)] = np.nan
     locked = recording.locked[:, channels[:, 0]].T
-    doubt = np.where(locked, _CERTAIN, _doubt(recording, points))
+    doubt = np.where(locked, _CERTAIN, _doubt(recording, points)).astype("f4")
     swaps, ties, fitted = undo_swaps(
         positions, doubt, labels.bodies(names), labels.animals(names), labels.mirrored(names)
     )

@@ -148,6 +148,6 @@ class Trial:
         return np.array(list(fits), object)[np.argmax(list(fits.values()), 0)]
 
 
-def _totals(values: Array) -> Array:
+def _totals(values: Array | Mask) -> Array:
     """Element i is the sum of the first i."""
-    return np.concatenate([[0], np.cumsum(values)])
+    return np.concatenate([[0], np.cumsum(values, dtype=float)])

@@ -46,7 +46,7 @@ def undo_swaps(
     Points with a positive `doubt` are no evidence, and those with a negative one stay where they are.
     """
     undone: list[Swap] = []
-    credible = np.where(doubt[..., None] > 0, np.nan, positions)
+    credible = np.where(doubt[..., None] > 0, np.nan, positions) if (doubt > 0).any() else positions
     ties = ties_of(credible, bodies)
     for _ in range(tuning.PASSES):
         if len(positions) < 2 or not any(own.reach > 0 for own in ties):
@@ -57,7 +57,7 @@ def undo_swaps(
             return undone, ties, {point: scene.motions[point] for point in kept}
         del scene
         for swap in swaps:
-            for by_point in (positions, credible, doubt):
+            for by_point in (positions, doubt) if credible is positions else (positions, doubt, credible):
                 swap.apply(by_point)
         undone, ties = undone + swaps, ties_of(credible, bodies)
     return undone, ties, {}
