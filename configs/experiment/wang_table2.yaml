@@ -6,8 +6,8 @@ sweep: # on complete data each learner equals its ⁺ form, and the paper's fill
   - {algo: [map, balanced, fix_alpha, tmap]}
   - {algo: [knn], settings: [{form: objective}]}
   - {algo: [spline]}
-  - {algo: [map, balanced, fix_alpha], preset: [paper]}
-  - {algo: [tmap], preset: [paper], settings: [{em.leapfrog: 8, em.updates: 1}]}
+  - &paper {algo: [map, balanced, fix_alpha], preset: [paper], shifts: [[1, 5, 10]]}
+  - {<<: *paper, algo: [tmap], settings: [{em.leapfrog: 8, em.updates: 1}]}
 tables:
   mean error, preset=paper: &table0
     where: {preset: paper}

@@ -7,9 +7,9 @@ sweep:
   - {algo: [vgpds, sparse_gpdm]}
   - algo: [map, fix_alpha, balanced, tmap] # on complete data each equals its ⁺ form
     options: &both [{method: cm}, {method: cm_plus}]
-  - {algo: [vgpds], preset: [paper]}
-  - {algo: [map, fix_alpha, balanced], options: *both, preset: [paper]}
-  - {algo: [tmap], options: *both, preset: [paper], settings: [{em.leapfrog: 8, em.updates: 1}]}
+  - &paper {algo: [vgpds], preset: [paper], shifts: [[1]]}
+  - {<<: *paper, algo: [map, fix_alpha, balanced], options: *both}
+  - {<<: *paper, algo: [tmap], options: *both, settings: [{em.leapfrog: 8, em.updates: 1}]}
 tables:
   RMSE, preset=paper: &table0
     where: {preset: paper}

@@ -53,12 +53,15 @@ def held_out_walks(
     walks: Sequence[str] = TEST_WALKS,
     seed: int = 0,
     preset: str | None = None,
+    shifts: Sequence[int] | None = None,
 ) -> list[Record]:
     """Recover new walks with a model of the four walkers: a record for each walk and window.
 
     `training="incomplete"` hides that data set's own window while learning. `options` go to `impute`.
+    `shifts` picks some of the protocol's windows.
     """
     windows = PROTOCOLS[one_of("protocol", protocol, PROTOCOLS)]
+    windows = windows if shifts is None else [windows[one_of("shift", s, range(len(windows)))] for s in shifts]
     one_of("training", training, ("complete", "incomplete"))
     model = _four_walker_model(algo, training, seed, *_with_preset(settings, preset).items())
     chosen = [*({} if preset else settings or {}).values(), *(options or {}).values()]
