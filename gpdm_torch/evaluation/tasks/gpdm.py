@@ -61,7 +61,8 @@ def held_out_walks(
     `shifts` picks some of the protocol's windows.
     """
     windows = PROTOCOLS[one_of("protocol", protocol, PROTOCOLS)]
-    windows = windows if shifts is None else [windows[one_of("shift", s, range(len(windows)))] for s in shifts]
+    if shifts is not None:
+        windows = [windows[int(one_of("shift", str(shift), map(str, range(len(windows)))))] for shift in shifts]
     one_of("training", training, ("complete", "incomplete"))
     model = _four_walker_model(algo, training, seed, *_with_preset(settings, preset).items())
     chosen = [*({} if preset else settings or {}).values(), *(options or {}).values()]
