@@ -6,12 +6,12 @@ trial_growth: 3 # up to so many times as many, if the gaps are many
 restraint: 0.3 # more believes the members' own variances, and less the trials
 short_decisiveness: 1.0 # in short gaps, more follows the surest member, and less averages them
 tolerance: 0.05 # a marker placed within this share of the markers' spacing goes to no later member; null asks them all
-crowd: 20 # marker gaps of one kind, beyond which a slow member must earn its time in the trials; null asks them all
+crowd: 20 # gaps of one kind, beyond which markov_gp joins and members that lag in the trials leave; null for never
 end_widening: 1.2 # of the error bars of a marker that is lost at an end, where trials are easier than the real gap
 smoothing: 0.2 # the share of its error bar by which a fill may move to lose a kink or a shake; null leaves it
 piece_frames: 12000 # a longer sequence is filled in pieces, which bounds the memory; null never cuts
 members: # their own files explain their settings; null leaves one out
-  markov_gp:
+  markov_gp: # for crowds of gaps only
     _target_: gpdm_torch.models.auto.markov.MarkovGP
     order: 3 # frames that each one is regressed on
     channels: 32 # the most that are modelled together

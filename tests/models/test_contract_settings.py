@@ -27,6 +27,8 @@ ON_OTHER_DATA = {
     "share_weights": (LONG, False),
     "piece_frames": (LONG, 600),
     "carry": (BARELY, False),
+    "members.markov_gp.order": (LONG * 2, 2),
+    "members.markov_gp.channels": (LONG * 2, 6),
     "members.multi_gpds.algo": (MANY, "vbmc"),
     "members.multi_gpds.min_sequences": (MANY, 9),
     "members.multi_gpds.refit": (MANY, True),

@@ -25,7 +25,7 @@ class GapModel(Model):
     """A subclass overrides `predict`. Its estimates are blended with interpolation in time, by their variances."""
 
     min_frames = 1
-    cheap = False  # so that `auto` asks it for every gap, whatever the others make of it
+    for_crowds = False  # `auto` then asks it for every gap of a kind that has many, and for no other
     piece_frames: int | None = None  # a longer sequence is filled in pieces
     fills: Fills
 

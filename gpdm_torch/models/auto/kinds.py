@@ -1,6 +1,5 @@
 """The kinds of gap, and what the trials show about each."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import torch
@@ -19,17 +18,18 @@ class Kind:
 
     name: str
     wanted: Flags
-    of_markers: bool
+    may_crowd: bool  # long gaps in plain channels may not: they gain too much from blending all the members
     recipe: Recipe = field(default_factory=Recipe)
+    crowded: bool = False
     useless: frozenset[int] = frozenset()  # members, counted from 1
     time_suffices: bool = False  # where no useful member has an estimate
     facts: Facts = field(default_factory=lambda: {"trial_gaps": 0})
 
-    def learn(self, errors: Opinions, trial: Int[Tensor, " values"], restraint: float, dear: Sequence[int]) -> None:
-        """From the members' `errors` in the trials. The `dear` ones stay only if they are worth their time."""
+    def learn(self, errors: Opinions, trial: Int[Tensor, " values"], restraint: float) -> None:
+        """From the members' `errors` in the trials. A crowd of gaps goes only to those that keep up."""
         self.recipe = Recipe.fit(errors, trial, restraint, self.recipe.decisiveness)
         shares = self.recipe.shares(errors).mean(1)
-        if spared := _outdone(self.recipe, errors, trial, dear):
+        if spared := _outdone(self.recipe, errors, trial) if self.crowded else []:
             errors = errors.without(spared)
             self.recipe = Recipe.fit(errors, trial, restraint, self.recipe.decisiveness)
         self.useless = frozenset([*spared, *(shares < tuning.LEAST_SHARE).nonzero()[:, 0].tolist()])
@@ -38,10 +38,10 @@ class Kind:
         self.facts = {"trial_gaps": len(trial.unique()), "trial_rmse": rmse, "widening": self.recipe.widening}
 
 
-def _outdone(recipe: Recipe, errors: Opinions, trial: Int[Tensor, " values"], dear: Sequence[int]) -> list[int]:
-    """Those of the `dear` members, the last first, that do clearly worse than the rest together in the median trial."""
+def _outdone(recipe: Recipe, errors: Opinions, trial: Int[Tensor, " values"]) -> list[int]:
+    """The members, the last first, that do clearly worse than the rest together in the median trial."""
     spared: list[int] = []
-    for member in reversed(dear):
+    for member in reversed(range(1, len(errors.means))):
         both = torch.stack([errors.means[member], recipe.blend(errors.without([*spared, member]))[0]])
         own, rest = sum_by(both.abs() * errors.unit * errors.variances[member].isfinite(), trial)
         if (own / rest).nanmedian() > tuning.OUTDONE:
@@ -51,11 +51,14 @@ def _outdone(recipe: Recipe, errors: Opinions, trial: Int[Tensor, " values"], de
 
 def kinds_of(timeline: Timeline, wanted: Flags, short_decisiveness: float) -> list[Kind]:
     """Short and long gaps, in markers and in other channels, as far as there are any."""
-    short = timeline.gap_lengths <= tuning.SHORT_GAP
+    long = wanted & (timeline.gap_lengths > tuning.SHORT_GAP)
+    short = wanted & ~long
+    markers, hedging = timeline.of_markers, Recipe(decisiveness=short_decisiveness)
     kinds = [
-        Kind(f"{length}_{what}_gaps", wanted & fits & columns, what == "marker", Recipe(decisiveness=decisiveness))
-        for length, fits, decisiveness in (("short", short, short_decisiveness), ("long", ~short, tuning.DECISIVENESS))
-        for what, columns in (("marker", timeline.of_markers), ("channel", ~timeline.of_markers))
+        Kind("short_marker_gaps", short & markers, True, hedging),
+        Kind("short_channel_gaps", short & ~markers, True, hedging),
+        Kind("long_marker_gaps", long & markers, True),
+        Kind("long_channel_gaps", long & ~markers, False),
     ]
     return [kind for kind in kinds if kind.wanted.any()]
 

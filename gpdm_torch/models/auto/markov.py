@@ -25,7 +25,7 @@ class MarkovGP(GapModel):
     It needs a long recording, and then takes little time however many the gaps are.
     """
 
-    cheap = True
+    for_crowds = True
 
     def __init__(self, order: int = 3, channels: int = 32) -> None:
         super().__init__()

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import torch
-from jaxtyping import Int
+from jaxtyping import Bool, Int
 from torch import Tensor, nn
 
 from gpdm_torch.errors import GpdmError, positive_number, whole_number
@@ -53,7 +53,10 @@ class Auto(GapModel):
         self.piece_frames = None if piece_frames is None else whole_number("piece_frames", piece_frames, tuning.PASSAGE)
 
     def idle_settings(self) -> dict[str, str]:
-        return {} if self.trials else dict.fromkeys(("trial_growth", "restraint", "crowd"), "there are no trials")
+        of_crowds = ("members.markov_gp.order", "members.markov_gp.channels")
+        if not self.trials:
+            return dict.fromkeys(("trial_growth", "restraint", "crowd", *of_crowds), "there are no trials")
+        return dict.fromkeys(of_crowds, "crowd is null") if self.crowd is None else {}
 
     def fill(self, timeline: Timeline, wanted: Flags) -> tuple[Draft, Report]:
         spectra, kinds, report = Spectra(), kinds_of(timeline, wanted, self.short_decisiveness), {}
@@ -80,17 +83,18 @@ class Auto(GapModel):
         """Fit each kind's recipe to trial gaps of its shape."""
         gaps = [timeline.blocks(kind.wanted) for kind in kinds]
         drawn = [draw_trials(timeline, own, self.trials, self.trial_growth) for own in gaps]
+        for kind, own, tried in zip(kinds, gaps, drawn, strict=True):
+            kind.crowded = kind.may_crowd and bool(tried) and self.crowd is not None and len(own) > self.crowd
         if trials := [trial for own in drawn for trial in own]:
-            errors, trial = self._try(timeline, draft, spectra, trials)
-            kind_of = torch.tensor([number for number, own in enumerate(drawn) for _ in own])[trial]
+            kind_of = torch.tensor([number for number, own in enumerate(drawn) for _ in own])
+            in_crowd = torch.tensor([kind.crowded for kind in kinds])[kind_of]
+            errors, trial = self._try(timeline, draft, spectra, trials, in_crowd)
             for number in kind_of.unique().tolist():
-                kind, own = kinds[number], kind_of == number
-                crowded = kind.of_markers and self.crowd is not None and len(gaps[number]) > self.crowd
-                dear = [i for i, member in enumerate(self._members(), 1) if crowded and not member.cheap]
-                kind.learn(errors[own], trial[own], self.restraint, dear)
+                own = kind_of[trial] == number
+                kinds[number].learn(errors[own], trial[own], self.restraint)
 
     def _try(
-        self, timeline: Timeline, draft: Draft, spectra: Spectra, trials: list[Gap]
+        self, timeline: Timeline, draft: Draft, spectra: Spectra, trials: list[Gap], in_crowd: Bool[Tensor, " trials"]
     ) -> tuple[Opinions, Int[Tensor, " values"]]:
         """Every member's errors in the trial gaps, and the number of the trial that each belongs to."""
         parts, numbers = [], []
@@ -101,38 +105,41 @@ class Auto(GapModel):
             hidden = number >= 0
             rest = timeline.hiding(hidden)
             start = spectra.interpolate(rest, draft)
-            found = Opinions.of([start, *self._ask(rest, start, [hidden] * len(self.members))], rest, hidden)
+            drafts = self._ask(rest, start, [hidden] * len(self.members), in_crowd[number])
+            found = Opinions.of([start, *drafts], rest, hidden)
             errors = found.means - timeline.values[hidden]
             parts.append(replace(found, means=errors, frame=found.frame + done * len(hidden)))
             numbers.append(number[hidden])
         return Opinions.join(parts), torch.cat(numbers)
 
-    def _ask(self, timeline: Timeline, draft: Draft, asked: Sequence[Flags]) -> list[Draft]:
+    def _ask(self, timeline: Timeline, draft: Draft, asked: Sequence[Flags], crowd: Flags) -> list[Draft]:
         """Each member in turn, for what it is `asked` and no earlier one has settled."""
         drafts: list[Draft] = []
         settled = torch.zeros_like(timeline.seen)
         for member, own in zip(self._members(), asked, strict=True):
-            own = own if member.cheap else own & ~settled
+            own = own & (crowd if member.for_crowds else ~settled)
             drafts.append(member.predict(timeline, draft, own) if own.any() else draft.blank())
-            if self.tolerance and own.any() and not member.cheap:
+            if self.tolerance and own.any() and not member.for_crowds:
                 settled |= timeline.throughout(drafts[-1].variance < (self.tolerance * timeline.spacing) ** 2)
         return drafts
 
     def _ask_the_useful(self, timeline: Timeline, draft: Draft, wanted: Flags, kinds: list[Kind]) -> list[Draft]:
         """Each member's draft. One that the trials found useless is asked only for what the others cannot fill."""
         asked, uncovered = [wanted.clone() for _ in self.members], wanted.clone()
+        crowd = torch.zeros_like(wanted)
         for kind in kinds:
+            crowd |= kind.wanted & kind.crowded
             for number, own in enumerate(asked, 1):
                 if number in kind.useless:
                     own &= ~kind.wanted
             if kind.time_suffices:
                 uncovered &= ~kind.wanted
-        drafts = self._ask(timeline, draft, asked)
+        drafts = self._ask(timeline, draft, asked, crowd)
         for first in drafts:
             uncovered &= first.variance.isinf()
         if uncovered.any():
             rest = [uncovered & ~own for own in asked]
-            for first, second, own in zip(drafts, self._ask(timeline, draft, rest), rest, strict=True):
+            for first, second, own in zip(drafts, self._ask(timeline, draft, rest, crowd), rest, strict=True):
                 first.mean[own], first.variance[own] = second.mean[own], second.variance[own]
         return drafts
 

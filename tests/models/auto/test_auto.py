@@ -202,18 +202,19 @@ def echoes():
     return truth, np.where(lost[..., None], np.nan, truth)
 
 
-def test_a_crowd_of_short_gaps_goes_to_the_markov_process():
-    truth, damaged = echoes()
+@pytest.mark.parametrize("shape", [(3, 2), (6,)])
+def test_a_crowd_of_short_gaps_goes_to_the_markov_process(shape):
+    truth, damaged = (y.reshape(-1, *shape) for y in echoes())
     model = gt.fit(damaged, trials=3)
-    [estimate], shares = model.reconstruct(), model.summary()["short_marker_gaps"]["shares"]
-    assert shares["markov_gp"] > 0.9 and "marker_gp" not in shares
+    [estimate], [facts] = model.reconstruct(), model.summary().values()
+    assert facts["shares"]["markov_gp"] > 0.9 and set(facts["shares"]) <= {"markov_gp", "time_gp"}
     assert gap_error(estimate.mean, truth, damaged) < 0.3 * gap_error(fill(damaged, "time_gp").mean, truth, damaged)
     assert 0.8 < coverage(estimate, truth, damaged) < 0.98
 
 
 def test_pieces_fill_as_well_as_the_whole():
     truth, damaged = echoes()
-    whole, cut = (gt.fit(damaged, trials=0, piece_frames=frames).reconstruct()[0] for frames in (None, 750))
+    whole, cut = (fill(damaged, crowd=10, piece_frames=frames) for frames in (None, 750))
     assert 0 < np.abs(cut.mean - whole.mean).max() < 1
     assert gap_error(cut.mean, truth, damaged) < 1.1 * gap_error(whole.mean, truth, damaged)
 
