@@ -16,6 +16,7 @@ Potential = Callable[[Tensor], Tensor]
 Mass = Float[Tensor, "size size"] | None  # over the flattened point; None is the identity
 
 _GROWTH, _SHRINKAGE = 1.15, 0.57  # of the step size after a sure move and a hopeless one: they balance at 0.8
+_TIMID = 0.05  # a step size that is worth doubling, in the standard deviations that a mass matrix implies
 _STUCK = 0.1  # acceptance rate
 _FEWEST_JUDGED = 8  # samples: fewer say nothing about mixing
 _WORST_R_HAT = 1.3  # loose, because a few dozen samples measure it roughly
@@ -54,11 +55,11 @@ def warm_up(
 ) -> tuple[Tensor, float]:
     """Where the chain is after `moves`, and the step size, tuned towards an acceptance rate of 0.8."""
     move = _mover(potential, mass)
-    for _ in range(30):  # short trial moves find the scale, which may be far below the given one
-        point, accepted, _ = move(point, step_size, 3)
-        if accepted:
+    for _ in range(30):  # short trial moves find the scale, which may be far from the given one
+        point, accepted, chance = move(point, step_size, 3)
+        if accepted and not (mass is not None and step_size < _TIMID and chance > 0.99):
             break
-        step_size /= 2
+        step_size *= 2 if accepted else 0.5
     for _ in range(moves):
         point, _, chance = move(point, step_size, leapfrog)
         step_size *= _GROWTH**chance * _SHRINKAGE ** (1 - chance)

@@ -14,6 +14,12 @@ def test_hmc_draws_a_gaussian_from_a_step_size_far_too_large():
     assert chain.samples.std().item() == pytest.approx(0.01, rel=0.1)
 
 
+def test_a_timid_step_size_grows_to_suit_the_mass_matrix():
+    torch.manual_seed(0)
+    mass = torch.eye(30, dtype=torch.float64)
+    assert hmc.warm_up(lambda x: 0.5 * x.square().sum(), torch.randn(30).double(), 1, 3, 1e-4, mass)[1] > 0.04
+
+
 def test_hmc_survives_a_failed_factorisation_and_says_when_it_is_stuck():
     torch.manual_seed(0)
     assert hmc.sample(walled, point(0.0), 20, 5, 2, step_size=0.1).samples.max() <= 1

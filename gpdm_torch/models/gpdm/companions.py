@@ -14,7 +14,9 @@ class Companions:
     def __init__(self, values: Float[Tensor, "n channels"], lengths: list[int]) -> None:
         self.seen, sizes = ~values.isnan(), torch.tensor(lengths)
         self.bridged = [interpolate(y, values.nanmean(0)) for y in values.split(lengths)]
-        self.first, self.last = (ends.repeat_interleave(sizes) for ends in (sizes.cumsum(0) - sizes, sizes.cumsum(0) - 1))
+        self.first, self.last = (
+            ends.repeat_interleave(sizes) for ends in (sizes.cumsum(0) - sizes, sizes.cumsum(0) - 1)
+        )
         self.by_pace: dict[int, Tensor] = {}
 
     def at(self, frames: Int[Tensor, " m"], pace: int) -> Float[Tensor, "m z"]:

@@ -174,7 +174,9 @@ class GPLVM(Model):
         return mean, variance.sqrt()
 
     def _points(self, y: Tensor, prior: LatentPrior, method: str | None) -> Tensor:
-        """The latents of `y`. A frame that the model was trained on keeps its own."""
+        """The latents of `y`. With a fitted deviation, a frame that the model was trained on keeps its own."""
+        if self.deviation != "fitted":
+            return self._infer(y, prior, bool(self.deviation), self._marginalises(method)).points
         marginalise, twins = self._marginalises(method), self._trained().twins(y)
         learned = self.latents.detach()[twins]
         if (twins >= 0).all():

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from gpdm_torch.models.gpdm.gpdm import GPDM
 
 Latents = Float[Tensor, "n d"]
+_MOST_SHAPED = 6000  # coordinates: the mass matrix takes several arrays of their square. More move with unit mass
 
 
 @dataclass(frozen=True)
@@ -31,7 +32,10 @@ def draw(
     completed = model.completed()
     potential, point = partial(model.objective, completed=completed), start.detach()
     turns, shifts = _symmetries(model, point)
-    mass = partial(mass_matrix, model, complete=completed is not None, turns=turns)
+
+    def mass(at: Latents) -> hmc.Mass:
+        return mass_matrix(model, at, completed is not None, turns) if at.numel() <= _MOST_SHAPED else None
+
     if early := burn_in // 3:
         point, step_size = hmc.warm_up(potential, point, early, leapfrog, step_size, mass(point))
     chain = hmc.sample(potential, point, samples * thinning, burn_in - early, leapfrog, step_size, mass(point))

@@ -63,6 +63,7 @@ class Readout:
         self.latents = torch.cat([smoothed(path, gauge.pace) for path in latents.split(lengths)])
         self.sequence = torch.repeat_interleave(torch.tensor(lengths))
         self.companions = Companions(values, lengths)
+        self.variances = _variances(values)
         self.novelty = values.new_ones(len(lengths))
         self.strangeness = values.new_zeros(())
 
@@ -136,7 +137,8 @@ class Readout:
                 moved = self._terms(task, slice(count, None), slice(count), latents)
                 pose = (moved @ solved * weights.T[:, None]).sum(0)
                 variance = variance + (pose.T - mean).square() / len(drawn)
-        return centre + spread * mean.T, spread**2 * variance.T, shared
+        flat = (targets == targets[0]).all(0)  # such examples cannot tell how far a channel strays
+        return centre + spread * mean.T, self.variances[task.channels].where(flat, spread**2 * variance.T), shared
 
     def _terms(self, task: _Regression, down: slice, across: slice, latents: Tensor) -> Float[Tensor, "terms r c"]:
         """The formula's terms without their θ, between some of the task's frames. `latents` holds those of the rows."""
@@ -207,6 +209,12 @@ def _own_weights(
     solved = solved * (solved * targets).mean(0).clamp_min(1e-24).rsqrt()
     explained, expected = (terms @ solved * solved).sum(1).T.clamp_min(0), (terms * inverse).sum((1, 2)).clamp_min(0)
     return reweigh(shared, shared * explained, shared * expected, _OWN_INERTIA)
+
+
+def _variances(values: Float[Tensor, "n channels"]) -> Float[Tensor, " channels"]:
+    """Each channel's, above zero. One that is seen only once is taken to vary like the widest."""
+    variances = (values - values.nanmean(0)).square().nanmean(0).nan_to_num()
+    return variances.where((~values.isnan()).sum(0) > 1, variances.max()).clamp_min(1e-200)
 
 
 def _thinned(frames: Frames, most: int) -> Frames:

@@ -13,7 +13,8 @@ from gpdm_torch.gp.optimise import minimise
 from gpdm_torch.models.gpdm.gpdm import GPDM
 from gpdm_torch.models.gpdm.posterior import Draws, draw
 
-_MOST_ENTRIES = 100_000_000  # samples × frames²: the M-step holds every sample's kernel matrices
+_MOST_ENTRIES = 16 * 4000**2  # samples × frames²: under autograd the M-step holds every sample's kernel matrices
+_BATCH_ENTRIES = 20_000_000  # of those, worked on at once
 
 
 @dataclass(frozen=True)
@@ -51,6 +52,8 @@ class TwoStageGPDM(GPDM):
                 "Lower em.samples, take fewer frames, or use algo=map_plus."
             )
         super().initialise()
+        if self.starts_from == "paper":
+            self.poses.log_scales.data.zero_()  # Algorithm 2 draws its first samples with W = I
         if self.em.balanced_steps:
             self.scratch["balanced"] = self._balanced_latents()
 
@@ -101,12 +104,17 @@ class TwoStageGPDM(GPDM):
         return drawn
 
     def _maximise_expectation(self, samples: Tensor, completed: Tensor | None) -> float:
-        """The M-step (eq. 31), with all the samples in one batch."""
+        """The M-step (eq. 31), with the samples in batches."""
         free = [p for p in (*self.poses.process.parameters(), *self.dynamics.parameters()) if p.requires_grad]
         memory: dict[str, Any] = {}
+        batches = samples.split(max(1, _BATCH_ENTRIES // len(self.values) ** 2))
+
+        def expectation() -> Tensor:
+            return torch.cat([self.objective(batch, completed) for batch in batches]).mean()
+
         for _ in range(self.em.updates):
             self.poses.update_scales(samples, completed)
-            value = self._minimise(lambda: self.objective(samples, completed).mean(), free, memory)
+            value = self._minimise(expectation, free, memory)
         return value
 
 

@@ -6,8 +6,10 @@ import torch
 from scipy.interpolate import CubicSpline
 
 import gpdm_torch as gt
+from gpdm_torch.config import algo_config
 from gpdm_torch.evaluation.tasks.gpdm import training_gaps
 from gpdm_torch.models.gpdm.start import borrowed_latents
+from gpdm_torch.models.registry import build_model
 from tests.zoo import hidden, walk
 
 Y = hidden(hidden(walk(50)), slice(40, 44), slice(None))
@@ -64,3 +66,10 @@ def test_a_refill_that_cannot_act_is_named():
 def test_marginalising_beats_refilling_on_the_run(data_dir):
     original, plus = (training_gaps(algo, "cmu_run", preset="paper")["rmse"] for algo in ("map", "map_plus"))
     assert plus < 0.92 * original
+
+
+def test_em_begins_with_unit_scales():
+    model = build_model(algo_config("tmap_plus", {"preset": "paper"}))
+    model.attach(gt.fit(Y, "nearest").corpus)
+    model.start(0)
+    assert (model.poses.scales == 1).all()

@@ -101,3 +101,8 @@ def test_a_forecast_does_not_depend_on_the_latents_of_the_past_being_known():
     own, new = (np.abs(model.forecast(past, 25).mean - truth[75:]).mean() for past in (truth[:75], nudged))
     assert max(own, new) < 1.1 * np.abs(repeat_last_cycle(truth[:75], 25) - truth[75:]).mean()
     np.testing.assert_array_equal(model.encode(truth[10:30]), model.latent_trajectories()[0][10:30])
+
+
+def test_a_channel_seen_once_is_not_taken_as_certain():
+    y = hidden(walk(40), slice(1, None), slice(4, 5))
+    assert quick_fit(y, "map_plus").reconstruct()[0].std[1:, 4].min() > 1
