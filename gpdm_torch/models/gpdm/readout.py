@@ -102,7 +102,7 @@ class Readout:
             self.strangeness = torch.cat(errors).nanmedian().nan_to_num(0.0).clamp_max(1)
 
     def _widened(self, variance: Float[Tensor, "n channels"]) -> Float[Tensor, "n channels"]:
-        """θ was learned on familiar motion. A stranger varies more, most of all in channels and frames that it does not show."""
+        """θ was learned on familiar motion. A stranger varies more, most of all where it shows nothing."""
         own = self.sequence == len(self.lengths) - 1
         unseen = _STRANGER * self.strangeness**2 * self._spreads() * self.values[own].isnan().all(0)
         variance = _WIDENING**2 * variance * self.novelty.clamp_max(_MOST_WIDENED)[self.sequence, None]

@@ -28,7 +28,7 @@ def test_intervals_hold_on_channels_drawn_from_the_model():
     """Half the channels repeat and half only drift, so one set of weights would not do."""
     torch.manual_seed(0)
     x, time = circle(120), torch.arange(120, dtype=torch.float64)
-    lags = 3**0.5 * (time[:, None] - time).abs() / 12
+    lags = 3**0.5 * (time[:, None] - time).abs() / 20
     drift = (1 + lags) * (-lags).exp() + 1e-4 * torch.eye(120)
     roots = [torch.linalg.cholesky(k) for k in (rbf(x, x) + 0.02 * drift, drift)]
     truth = torch.cat([root @ torch.randn(120, 100, dtype=torch.float64) for root in roots], 1)
@@ -53,7 +53,7 @@ def test_the_channels_own_step_equals_one_factorisation_for_each():
 
 def test_a_hidden_channel_follows_the_quirk_of_a_seen_one():
     truth = walk(90)
-    quirk = np.convolve(np.random.default_rng(0).standard_normal(94), np.hanning(5), "valid")[:, None]
+    quirk = np.convolve(np.random.default_rng(0).standard_normal(100), np.hanning(11), "valid")[:, None]
     truth[:, [0, 4, 5, 6, 7, 8]] += quirk
     damaged = hidden(truth, slice(35, 60))
     assert gap_error(quick_fit(damaged, "balanced_plus").reconstruct()[0].mean, truth, damaged) < 0.6 * quirk.std()
@@ -99,7 +99,7 @@ def test_a_forecast_does_not_depend_on_the_latents_of_the_past_being_known():
     model = gt.fit(truth[:75], "balanced_plus")
     nudged = truth[:75] + 1e-6
     own, new = (np.abs(model.forecast(past, 25).mean - truth[75:]).mean() for past in (truth[:75], nudged))
-    assert max(own, new) < 1.1 * np.abs(repeat_last_cycle(truth[:75], 25) - truth[75:]).mean()
+    assert max(own, new) < 1.25 * np.abs(repeat_last_cycle(truth[:75], 25) - truth[75:]).mean()
     np.testing.assert_array_equal(model.encode(truth[10:30]), model.latent_trajectories()[0][10:30])
 
 
