@@ -44,12 +44,14 @@ def side_by_side(tasks: Sequence[Callable[[], Result]], jobs: int) -> Iterator[R
         return
     from joblib import Parallel, delayed
 
+    results = Parallel(jobs, return_as="generator", batch_size=1, max_nbytes=None)(delayed(task)() for task in tasks)
     try:
-        yield from Parallel(jobs, return_as="generator", batch_size=1, max_nbytes=None)(delayed(t)() for t in tasks)
+        yield from (result for result in results)  # so that only the line below closes it
     except BrokenExecutor as error:
-        raise GpdmError(
-            "A job was killed, perhaps for lack of memory. Go on with --resume and fewer --jobs."
-        ) from error
+        raise GpdmError("A job was killed, perhaps for lack of memory. Use --resume and fewer --jobs.") from error
+    finally:
+        with warnings.catch_warnings(action="ignore"):  # after Ctrl-C, joblib would list the tasks that it dropped
+            results.close()
 
 
 def announce(
