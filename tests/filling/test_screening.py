@@ -163,6 +163,14 @@ def test_a_low_likelihood_is_evidence_and_a_high_one_is_none():
     assert found(positions, PARTS, likelihood=likelihood)[1:] == [("unlikely", ("nose",), 100, 129)]
 
 
+def test_jumps_are_found_among_much_that_the_tracker_doubts():
+    truth, random = mouse(), np.random.default_rng(0)
+    lost = (random.random((100, 6)) < 0.25).repeat(4, 0)
+    damaged = faults.jumps(truth, random) + lost[..., None] * random.normal(0, 60, truth.shape)
+    suspect = screen(named(damaged, PARTS, likelihood=np.where(lost, 0.02, 0.99))).suspect.reshape(truth.shape)
+    assert suspect[damaged != truth].mean() > 0.99 and suspect[damaged == truth].mean() < 0.005
+
+
 def test_a_middling_likelihood_does_not_condemn_a_steady_point_however_long():
     likelihood = np.full((400, 6), 0.99)
     likelihood[:250, 0] = 0.4

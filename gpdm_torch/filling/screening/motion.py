@@ -1,5 +1,6 @@
 """How a point's signals, its coordinates and its distances to its neighbours, usually change over any lag."""
 
+from copy import copy
 from functools import cached_property
 
 import numpy as np
@@ -27,7 +28,7 @@ class Motion:
 
     def __init__(self, own: Float[Array, "frames d"], unit: float, around: Positions | None = None) -> None:
         self.size, self.unit = own.shape[1], unit
-        self.signals = (own if around is None else np.hstack([own, norm(around - own).T])) / unit
+        self.signals = self.signals_of(own, unit, around)
         steps = np.full(self.signals.shape, np.nan, "f4")
         steps[1:] = self.signals[1:] - self.signals[:-1]
         self.held = ~np.asarray(steps[:, : self.size].any(1))
@@ -41,6 +42,16 @@ class Motion:
         self.haste = np.where(self.part, tuning.SWAY, tuning.HASTE).astype("f4")
         self._next_frame = self._fit(_LAGS[:1])
         self._adapt(steps)
+
+    @staticmethod
+    def signals_of(own: Float[Array, "frames d"], unit: float, around: Positions | None) -> Array:
+        return (own if around is None else np.hstack([own, norm(around - own).T])) / unit
+
+    def with_signals(self, signals: Float[Array, "frames signals"]) -> "Motion":
+        """What was fitted here, to judge other values by."""
+        other = copy(self)
+        other._any_lag, other.signals = self._any_lag, signals
+        return other
 
     def steps(self) -> Errors:
         """From each seen frame to the next."""

@@ -34,6 +34,11 @@ def spaced(frames: Frames, count: int) -> Frames:
     return frames if len(frames) <= count else frames[np.arange(count) * (len(frames) - 1) // (count - 1)]
 
 
+def totals(values: NDArray) -> Array:
+    """Element i is the sum of the first i."""
+    return np.concatenate([[0], np.cumsum(values, dtype=float)])
+
+
 def norm(vectors: Float[Array, "*batch d"]) -> Float[Array, "*batch"]:
     return np.sqrt(np.einsum("...i,...i", vectors, vectors))
 

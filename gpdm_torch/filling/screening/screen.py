@@ -17,7 +17,7 @@ from gpdm_torch.filling.screening.robust import Frames, quantile, spaced
 from gpdm_torch.filling.screening.search import faulty_stretches
 from gpdm_torch.filling.screening.swaps import Swap, undo_swaps
 
-_CERTAIN = -1e4  # the evidence against a fault in a person's label
+_CERTAIN = -1.0  # in place of a doubt, it marks a person's label
 
 
 @dataclass(eq=False)
@@ -93,7 +93,8 @@ def _screen_points(result: Screening, points: list[Track]) -> None:
     )
     result.faults += [_as_fault(swap, points) for swap in swaps]
     _add_stretches(result, points, positions, faulty_stretches(positions, ties, doubt, fitted))
-    if _erratic(positions, ties, doubt):
+    positions[doubt > 0] = np.nan
+    if _erratic(positions, ties):
         result.refusal = (
             "the points leap about from one frame to the next, so there is no sound motion to judge them by"
         )
@@ -126,8 +127,10 @@ def is_continuous(values: Float[Array, " frames"]) -> bool:
 
 def _add_stretches(result: Screening, owners: list[Track], positions: Positions, found: list[list[Stretch]]) -> None:
     for track, own, stretches in zip(owners, positions, found, strict=True):
-        seen = ~np.isnan(own[:, 0])
-        if seen.any() and seen.sum() - sum(seen[start:stop].sum() for start, stop, _ in stretches) < tuning.SHORTEST:
+        seen, faulty = ~np.isnan(own[:, 0]), np.zeros(len(own), bool)
+        for start, stop, _ in stretches:
+            faulty[start:stop] = True
+        if seen.any() and seen.sum() - (seen & faulty).sum() < tuning.SHORTEST:
             result.unjudged.append(track.name)
             continue
         for start, stop, kind in stretches:
@@ -155,13 +158,11 @@ def _as_fault(swap: Swap, points: list[Track]) -> Fault:
     return Fault("swap", tuple(track.name for track in own), swap.start, swap.stop - 1, np.nan, channels)
 
 
-def _erratic(positions: Positions, ties: list[Ties], doubt: Array) -> bool:
+def _erratic(positions: Positions, ties: list[Ties]) -> bool:
     """Whether, for most points, even the steadiest distance to a neighbour changes by much of its length each frame."""
 
     def changes(point: int, own: Ties) -> Iterator[Array]:
-        frames: Int[Frames, " n"] = spaced(
-            np.flatnonzero(~np.isnan(positions[point, :-1, 0]) & (doubt[point, :-1] <= 0)), 200
-        )
+        frames: Int[Frames, " n"] = spaced(np.flatnonzero(~np.isnan(positions[point, :-1, 0])), 200)
         for at in (frames, frames + 1):
             yield own.distances(positions[point, at], positions[own.neighbours[:, None], at]).T
 

@@ -7,6 +7,7 @@ from gpdm_torch.data.recording import Array
 from gpdm_torch.filling.screening import tuning
 from gpdm_torch.filling.screening.body import Positions, Ties
 from gpdm_torch.filling.screening.candidates import Candidates, Stretch
+from gpdm_torch.filling.screening.doubted import unlikely
 from gpdm_torch.filling.screening.edges import Edges, cost_at_gap
 from gpdm_torch.filling.screening.motion import Motion
 from gpdm_torch.filling.screening.stretches import Trial
@@ -23,18 +24,18 @@ def faulty_stretches(
     if not ties:
         return []
     candidates, found = [Candidates.none() for _ in ties], [list[Stretch]() for _ in ties]
-    seen, distrusted = ~np.isnan(positions[..., 0]), doubt > 0
-    waiting = [point for point, own in enumerate(ties) if own.reach > 0]
+    seen, distrusted = ~np.isnan(positions[..., 0]) & (doubt <= 0), doubt > 0
+    waiting, doubted = [point for point, own in enumerate(ties) if own.reach > 0], found.copy()
     cost = cost_at_gap()
     for _ in range(tuning.PASSES):
         for point in track(waiting, "Looking for bad points"):
             own = ties[point]
+            around = np.where(distrusted[own.neighbours, :, None], np.nan, positions[own.neighbours])
             motion = fitted.pop(point, None) or Motion(
-                positions[point],
-                own.reach,
-                np.where(distrusted[own.neighbours, :, None], np.nan, positions[own.neighbours]),
+                np.where(seen[point, :, None], positions[point], np.nan), own.reach, around
             )
-            candidates[point] = Trial(motion, own, doubt[point]).candidates()
+            candidates[point] = Trial(motion, own, doubt[point] < 0).candidates()
+            doubted[point] = unlikely(positions[point], around, own, motion, doubt[point])
         found = [own.faulty(cost) for own in candidates]
         suspect = np.zeros_like(seen)
         for marks, stretches in zip(suspect, found, strict=True):
@@ -46,4 +47,4 @@ def faulty_stretches(
         waiting = [i for i, own in enumerate(ties) if found[i] and (changed[own.neighbours] & suspect[i]).any()]
         if not waiting and cost == assumed:
             break
-    return [edges.widened(point, own, doubt[point] >= 0) for point, own in enumerate(found)]
+    return [edges.widened(point, own, doubt[point] >= 0) + doubted[point] for point, own in enumerate(found)]

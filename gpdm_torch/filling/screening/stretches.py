@@ -3,7 +3,7 @@
 from functools import cached_property
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Bool
 
 from gpdm_torch.data.gaps import Mask
 from gpdm_torch.data.recording import Array
@@ -11,7 +11,7 @@ from gpdm_torch.filling.screening import tuning
 from gpdm_torch.filling.screening.body import Ties
 from gpdm_torch.filling.screening.candidates import Candidates
 from gpdm_torch.filling.screening.motion import Errors, Motion
-from gpdm_torch.filling.screening.robust import Frames, displaced
+from gpdm_torch.filling.screening.robust import Frames, displaced, totals
 
 _BATCH = 50_000  # candidates that are weighed at once, which bounds the memory
 Weighed = tuple[Frames, Frames, Array, Mask]  # the cuts at which stretches begin and end, the odds, and if at a gap
@@ -22,26 +22,26 @@ class Trial:
 
     The log odds that the frames between cuts a and b are faulty:
 
-        step(a) + step(b) − step(a → b) + further jumps + pose + held + echo + tracker − cost
+        step(a) + step(b) − step(a → b) + further jumps + pose + held + echo − cost
 
     Each `step` is the evidence of a displacement between two frames. a → b leaves the stretch out.
     """
 
-    def __init__(self, motion: Motion, ties: Ties, doubt: Float[Array, " frames"]) -> None:
-        """`motion` has the distances to the ties' neighbours."""
+    def __init__(self, motion: Motion, ties: Ties, locked: Bool[Mask, " frames"]) -> None:
+        """`motion` has the distances to the ties' neighbours. No `locked` frame is faulty."""
         self.motion, self.ties, self.seen = motion, ties, motion.seen
         self.weights = np.concatenate([np.ones(motion.size), ties.weights[: len(ties.neighbours)]])
         self.at_gap = np.concatenate([[True], np.diff(self.seen) > 1, [True]])
-        self.is_held, self.is_doubted = motion.held[self.seen], doubt[self.seen] > 0
+        self.is_held = motion.held[self.seen]
         errors, variance = motion.steps()
         self.leaps = errors[:, : motion.size]
         self.steps, self.cuts = self._cuts(errors, variance)
-        self.jumps = _totals(np.maximum(self.steps - tuning.AGAIN, 0))
-        self.held, self.doubt = _totals(self.is_held), _totals(doubt[self.seen])
+        self.jumps = totals(np.maximum(self.steps - tuning.AGAIN, 0))
+        self.held, self.locked = totals(self.is_held), totals(locked[self.seen])
 
     def candidates(self) -> Candidates:
         """The stretches that may be faulty."""
-        if len(self.cuts) == 2 and not self.is_doubted.any():
+        if len(self.cuts) == 2:
             return Candidates.none()
         pieces = np.array_split(np.arange(len(self.cuts)), 1 + len(self.cuts) * tuning.LOOKBACK // _BATCH)
         found = [*map(self._between_cuts, pieces), self._from_gaps()]
@@ -62,17 +62,14 @@ class Trial:
         return self._evidence(self.motion.errors(self.seen[first], self.seen[last], None, into, away))
 
     def _cuts(self, errors: Array, variance: Array) -> tuple[Array, Frames]:
-        """The evidence of each step, and those at which a fault may begin or end.
-
-        A stretch that is held, or that the tracker doubts, is judged whole.
-        """
-        held, doubted = self.is_held, self.is_doubted
+        """The evidence of each step, and those at which a fault may begin or end. A held stretch is judged whole."""
+        held = self.is_held
         cut, steps = self.at_gap.copy(), np.zeros(len(self.at_gap))
-        cut[1:-1] |= (held[1:] != held[:-1]) | (doubted[1:] != doubted[:-1])
+        cut[1:-1] |= held[1:] != held[:-1]
         weighed = np.flatnonzero((np.fmax(errors**2 / variance, 0).sum(1) > errors.shape[1]) | cut[1:-1])
         steps[weighed + 1] = self._evidence((errors[weighed], variance[weighed]))
         cut |= steps > tuning.CUT
-        cut[1:-1] &= ~(doubted[1:] & doubted[:-1]) & ~(held[1:] & held[:-1])
+        cut[1:-1] &= ~(held[1:] & held[:-1])
         return steps, np.flatnonzero(cut)
 
     def _between_cuts(self, ends: Frames) -> Weighed:
@@ -109,7 +106,7 @@ class Trial:
 
     def _weighed(self, a: Frames, b: Frames, odds: Array, beside_gap: Mask) -> Weighed:
         """With the terms that all stretches share. Only those that are more likely faulty than not are kept."""
-        odds = odds + (self.doubt[b] - self.doubt[a]) * np.minimum(tuning.WITNESSES / (b - a), 1)
+        odds = np.where(self.locked[b] > self.locked[a], -np.inf, odds)
         bridged = (odds > -tuning.GRADUAL) & (a > 0) & (b < len(self.seen))
         odds[bridged] -= self._step(a[bridged] - 1, b[bridged])
         return a[odds > 0], b[odds > 0], odds[odds > 0], beside_gap[odds > 0]
@@ -119,7 +116,7 @@ class Trial:
         """The running totals of the pose's strangeness, and of the frames in which nothing is amiss."""
         signals = self.motion.signals[self.seen]
         strangeness = self.ties.strangeness_of(signals[:, -len(self.ties.usual) :] - self.ties.usual)
-        return _totals(strangeness), _totals((strangeness < tuning.GRADUAL) & ~self.is_held & ~self.is_doubted)
+        return totals(strangeness), totals((strangeness < tuning.GRADUAL) & ~self.is_held)
 
     def _pose(self, a: Frames, b: Frames) -> Array:
         """Neighbouring frames are not separate witnesses, hence the root."""
@@ -139,15 +136,9 @@ class Trial:
     def _kinds(self, a: Frames, b: Frames) -> np.ndarray:
         """A kind only describes what was found. The first that fits is taken."""
         fits = {
-            "unlikely": self.doubt[b] - self.doubt[a] > np.maximum(self.steps[a] + self.steps[b], 0),
             "frozen": (self._frozen(a, b) > 0) & (b - a > 1),
             "edge": (self.at_gap[a] | self.at_gap[b]) & (b - a > 1) & (b - a <= tuning.EDGE),
             "spike": b - a <= 2,
             "jump": b > a,
         }
         return np.array(list(fits), object)[np.argmax(list(fits.values()), 0)]
-
-
-def _totals(values: Array | Mask) -> Array:
-    """Element i is the sum of the first i."""
-    return np.concatenate([[0], np.cumsum(values, dtype=float)])

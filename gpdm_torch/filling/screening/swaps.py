@@ -48,13 +48,13 @@ def undo_swaps(
     undone: list[Swap] = []
     credible = np.where(doubt[..., None] > 0, np.nan, positions) if (doubt > 0).any() else positions
     ties = ties_of(credible, bodies)
+    kept = doubt.size < _KEPT
     for _ in range(tuning.PASSES):
         if len(positions) < 2 or not any(own.reach > 0 for own in ties):
             break
-        kept = np.flatnonzero((doubt <= 0).all(1) & (doubt.size < _KEPT)).tolist()
         scene = _Scene(credible, ties, bodies, kept)
         if not (swaps := _apart(scene.all_swaps(animals, mirrored), doubt < 0)):
-            return undone, ties, {point: scene.motions[point] for point in kept}
+            return undone, ties, dict(enumerate(scene.motions)) if kept else {}
         del scene
         for swap in swaps:
             for by_point in (positions, doubt) if credible is positions else (positions, doubt, credible):
@@ -75,14 +75,12 @@ def _apart(swaps: list[Swap], taken: Bool[Mask, "points frames"]) -> list[Swap]:
 
 
 class _Scene:
-    def __init__(self, positions: Positions, ties: list[Ties], bodies: Int[Frames, " points"], tied: list[int]) -> None:
-        """The motions of the `tied` points have their distances too."""
+    def __init__(self, positions: Positions, ties: list[Ties], bodies: Int[Frames, " points"], tied: bool) -> None:
+        """If `tied`, the motions have the points' distances too."""
         self.positions, self.ties, self.bodies = positions, ties, bodies
         usual = float(np.nanmedian([own.reach for own in ties]))
         self.motions = [
-            Motion(
-                positions[i], own.reach if own.reach > 0 else usual, positions[own.neighbours] if i in tied else None
-            )
+            Motion(positions[i], own.reach if own.reach > 0 else usual, positions[own.neighbours] if tied else None)
             for i, own in enumerate(ties)
         ]
         self.signs = Signs.of(positions, ties, self.motions)

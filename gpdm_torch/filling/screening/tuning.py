@@ -20,6 +20,7 @@ POSE = 8.0  # the most that a strange pose can say
 HELD = 15.0  # the most that a held value can say: less than a long fault costs, so that a rest stays
 START = 13.0  # the cost of a fault: higher changes fewer sound points, and misses more small faults
 START_AT_END = 8.0  # the same for a short one at an end of the recording, where only one step can show it
+START_DOUBTED = 5.0  # the same for frames that their tracker doubts
 EDGES = (2.0, 0.2)  # imagined sound and bad edges of gaps, which are counted with the recording's own
 HABIT = 1.6  # times the log odds from those counts: over 1, it leaves sound recordings alone and doubts bad ones
 EDGE = 8  # how far a bad edge reaches
