@@ -6,9 +6,9 @@ sweep:
   - {algo: [knn], settings: [{form: mean}, {form: objective}]}
   - {algo: [vgpds, sparse_gpdm]}
   - algo: [map, fix_alpha, balanced, tmap] # on complete data each equals its ⁺ form
-    options: &both [{method: cm}, {method: cm_plus}]
+    options: [{method: cm_plus}]
   - &paper {algo: [vgpds], preset: [paper], shifts: [[1]]}
-  - {<<: *paper, algo: [map, fix_alpha, balanced], options: *both}
+  - {<<: *paper, algo: [map, fix_alpha, balanced], options: &both [{method: cm}, {method: cm_plus}]}
   - {<<: *paper, algo: [tmap], options: *both, settings: [{em.leapfrog: 8, em.updates: 1}]}
 tables:
   RMSE, preset=paper: &table0

@@ -5,14 +5,13 @@ fixed: {protocol: zhao_table3}
 sweep:
   - {algo: [knn], settings: [{form: objective}], training: [complete, incomplete]}
   - {algo: [spline, vgpds, sparse_gpdm], training: [complete, incomplete]}
-  - &whole {algo: [map, fix_alpha, balanced, tmap], options: [{method: cm}, {method: cm_plus}], training: [complete]}
-  - &cm {algo: [map, fix_alpha, balanced, tmap], options: [{method: cm}], training: [incomplete]}
+  - {algo: [map, fix_alpha, balanced, tmap], options: [{method: cm_plus}], training: [complete]}
   - &plus {algo: [map_plus, fix_alpha_plus, balanced_plus, tmap_plus], options: [{method: cm_plus}], training: [incomplete]}
-  - {<<: *whole, algo: [map, fix_alpha, balanced], preset: [paper]}
-  - {<<: *cm, algo: [map, fix_alpha, balanced], preset: [paper]}
+  - &whole {algo: [map, fix_alpha, balanced], options: [{method: cm}, {method: cm_plus}], training: [complete], preset: [paper]}
+  - &cm {<<: *whole, options: [{method: cm}], training: [incomplete]}
   - {<<: *plus, algo: [map_plus, fix_alpha_plus, balanced_plus], preset: [paper]}
-  - {<<: *whole, algo: [tmap], preset: [paper], settings: &short [{em.leapfrog: 8, em.updates: 1}]}
-  - {<<: *cm, algo: [tmap], preset: [paper], settings: *short}
+  - {<<: *whole, algo: [tmap], settings: &short [{em.leapfrog: 8, em.updates: 1}]}
+  - {<<: *cm, algo: [tmap], settings: *short}
   - {<<: *plus, algo: [tmap_plus], preset: [paper], settings: *short}
 tables:
   complete training data, preset=paper: &table0

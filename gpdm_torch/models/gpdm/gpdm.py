@@ -134,7 +134,8 @@ class GPDM(GPLVM):
         return self.mean_prediction == "anchored" and self.controls is None
 
     def _passages(self) -> Passages:
-        return Passages(self.dynamics, self._posterior(smoothed=True), list(self.latents.detach().split(self.lengths)))
+        paths, posterior = list(self.latents.detach().split(self.lengths)), self._posterior(smoothed=True)
+        return Passages(self.dynamics, posterior, paths, lambda points: self.poses.predict(self.latents, points)[0])
 
     def _generate(self, frames: int, samples: int | None, start: Any = None, controls: Any = None) -> Tensor:
         return self.poses.predict(self.latents, self._trajectories(frames, samples, start, controls))[0]

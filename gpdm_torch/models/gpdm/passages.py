@@ -8,6 +8,7 @@ Without the shortening this is the papers' mean prediction, in which a small err
 """
 
 import math
+from collections.abc import Callable
 
 import torch
 from jaxtyping import Float, Int
@@ -21,16 +22,24 @@ _TEMPOS = tuple(1.025**power for power in range(-10, 11))
 _TEMPO_PRIOR = 0.05  # the standard deviation of a new sequence's log tempo
 _SHARPNESS = 3.0  # a passage's weight is its mismatch to minus this power; lower averages more of them
 _PASSAGES = 32
+_COMPONENTS = 8  # of the poses, in which passages are compared
 _TEMPO_CHANGE = 0.04  # the standard deviation by which the log tempo ahead differs from that of the past
 
 
 class Passages:
-    """The learned `paths`, each continued round its last cycle, or else by the dynamics' `posterior`."""
+    """The learned `paths`, each continued round its last cycle, or else by the dynamics' `posterior`.
 
-    def __init__(self, dynamics: Dynamics, posterior: Posterior, paths: list[Tensor]) -> None:
-        self.dynamics, self.posterior, self.paths = dynamics, posterior, paths
-        self.gauge = Gauge(torch.cat(paths))
-        self.cycles = [last_cycle(path, self.gauge) for path in paths]
+    Passages are compared by their mean `pose`, since a latent direction may do little but tell the cycles apart.
+    """
+
+    def __init__(
+        self, dynamics: Dynamics, posterior: Posterior, paths: list[Tensor], pose: Callable[[Tensor], Tensor]
+    ) -> None:
+        self.dynamics, self.posterior, self.paths, self.pose = dynamics, posterior, paths, pose
+        self.gauge, poses = Gauge(torch.cat(paths)), pose(torch.cat(paths))
+        self.axes = _main_axes(poses)
+        self.poses = (poses @ self.axes).split([len(path) for path in paths])
+        self.cycles = [last_cycle(*pair, self.gauge) for pair in zip(paths, self.poses, strict=True)]
 
     def generate(self, start: Float[Tensor, "order d"], frames: int) -> Float[Tensor, "frames d"]:
         """From `start` along the nearest passage. An average of several would fall out of step and fade."""
@@ -51,12 +60,12 @@ class Passages:
     def _match(self, recent: Float[Tensor, "t d"], tempos: tuple[float, ...], count: int) -> tuple[Tensor, ...]:
         """The weight, path, present frame and tempo of the `count` passages most like `recent`."""
         rates, lags = recent.new_tensor(tempos), torch.arange(1 - len(recent), 1)
-        costs, places = [], []
-        for index, (path, cycle) in enumerate(zip(self.paths, self.cycles, strict=True)):
+        costs, places, wanted = [], [], self.pose(recent) @ self.axes
+        for index, (path, cycle) in enumerate(zip(self.poses, self.cycles, strict=True)):
             # The end of a cyclic path would match itself, and has nothing to tell of what follows.
             times = torch.arange(len(path) if cycle is None else max(len(path) - self.gauge.context, 1))
             for part in times.split(1024):
-                costs.append(mismatch(at(path, part[:, None, None] + rates[:, None] * lags), recent))
+                costs.append(mismatch(at(path, part[:, None, None] + rates[:, None] * lags), wanted))
             places.append(torch.stack([torch.full_like(times, index), times], 1))
         scores = -_SHARPNESS * torch.cat(costs).clamp_min(1e-300).log() - 0.5 * (rates.log() / _TEMPO_PRIOR) ** 2
         best = scores.flatten().topk(min(count, scores.numel()))
@@ -90,3 +99,10 @@ class Passages:
             return torch.cat([path, cycle.repeat(math.ceil(lacking / len(cycle)), 1)])
         ahead = self.dynamics.rollout(self.posterior.mean, path[-order:], order + lacking, None)
         return torch.cat([path, ahead[order:]])
+
+
+def _main_axes(poses: Float[Tensor, "n channels"]) -> Float[Tensor, "channels c"]:
+    """They take poses to their principal components, which together have unit size."""
+    centred = poses - poses.mean(0)
+    axes = torch.linalg.svd(centred, full_matrices=False).Vh[:_COMPONENTS].T
+    return axes / (centred @ axes).square().sum(1).mean().clamp_min(1e-300).sqrt()

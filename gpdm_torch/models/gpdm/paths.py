@@ -8,8 +8,8 @@ _SLOWEST_PACE = 16  # frames; a longer one would smooth real events out of a slo
 _SMOOTHING = 0.45  # paces: wider hides MAP's jitter better, and blurs quick motion
 _CONTEXT = 2.0  # paces of the past that tell where in a motion a trajectory is
 _OFFSET_EXCUSED = 0.4  # of a steady offset between two stretches, when they are compared
-_FADE = 1.2  # paces in which an offset from a learned path falls by e
-_SAME_PLACE = 0.7  # sizes: a path that never comes this near its own past has no cycle
+_FADE = 0.45  # paces in which an offset from a learned path falls by e
+_AWAY, _SAME_PLACE = 1.0, 0.7  # sizes: a cycle goes this far from a pose, and comes back this near
 
 
 class Gauge:
@@ -60,15 +60,18 @@ def mismatch(stretches: Float[Tensor, "*each t d"], wanted: Float[Tensor, "t d"]
     return (apart - _OFFSET_EXCUSED * apart.mean(-2, keepdim=True)).square().sum(-1).mean(-1)
 
 
-def last_cycle(path: Float[Tensor, "n d"], gauge: Gauge) -> Float[Tensor, "lap d"] | None:
-    """The closed lap that follows a path's end: what followed the last time, joined on smoothly. None without one."""
-    distance = (path - path[-1]).norm(dim=1)
-    left = (distance.flip(0).cummax(0).values.flip(0) > distance + gauge.size).nonzero()  # it went away after these
+def last_cycle(path: Float[Tensor, "n d"], poses: Float[Tensor, "n c"], gauge: Gauge) -> Float[Tensor, "lap d"] | None:
+    """The closed lap that follows a path's end: what followed the last time, joined on smoothly. None without one.
+
+    The `poses`, of unit size, tell when that was. The latents may have moved on from one cycle to the next.
+    """
+    distance = (poses - poses[-1]).norm(dim=1)
+    left = (distance.flip(0).cummax(0).values.flip(0) > distance + _AWAY).nonzero()  # it went away after these
     if not len(left):
         return None
     recent = torch.arange(1 - min(gauge.context, len(path)), 1)
-    cost, best = mismatch(path[(left + recent).clamp_min(0)], path[recent - 1]).min(0)
-    if cost > (_SAME_PLACE * gauge.size) ** 2:
+    cost, best = mismatch(poses[(left + recent).clamp_min(0)], poses[recent - 1]).min(0)
+    if cost > _SAME_PLACE**2:
         return None
     end = int(left[best])
     lap = path[end + 1 :]

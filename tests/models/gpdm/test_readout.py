@@ -74,9 +74,9 @@ def test_smoothing_keeps_any_parabola(frames, seed):
 
 
 def test_a_path_closes_on_its_last_cycle_and_a_line_does_not():
-    torch.testing.assert_close(last_cycle(circle(55), Gauge(circle(55))), circle(95)[55:])
+    torch.testing.assert_close(last_cycle(circle(55), circle(55), Gauge(circle(55))), circle(95)[55:])
     line = torch.arange(55, dtype=torch.float64)[:, None]
-    assert last_cycle(line, Gauge(line)) is None
+    assert last_cycle(line, line / line.std(), Gauge(line)) is None
 
 
 @given(st.lists(st.booleans(), min_size=1, max_size=30))
