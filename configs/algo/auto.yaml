@@ -24,6 +24,7 @@ members: # their own files explain their settings; null leaves one out
     share_weights: true
     carry: true
     bundle: true
+    revisit: true
   channel_gp:
     _target_: gpdm_torch.models.auto.channel.ChannelGP
     examples: 200

@@ -26,6 +26,7 @@ ON_OTHER_DATA = {
     "end_widening": ([hidden(walk(60), slice(52, None), slice(3, 6))], 2.0),
     "share_weights": (LONG, False),
     "piece_frames": (LONG, 600),
+    "revisit": ([hidden(hidden(walk(60), slice(10, 25), slice(0, 3)), slice(20, 50), slice(3, 9))], False),
     "carry": (BARELY, False),
     "members.markov_gp.order": (LONG * 2, 2),
     "members.markov_gp.channels": (LONG * 2, 6),

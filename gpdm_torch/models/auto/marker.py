@@ -28,7 +28,8 @@ Vectors = Float[Tensor, "batch time vectors size"]
 class MarkerGP(GapModel):
     """In each of a few local frames, a regression on the other neighbours' coordinates plus drifts in time.
 
-    Short gaps are filled first and then serve the longer ones. A filled neighbour passes on its variance.
+    Short gaps are filled first and then serve the longer ones, which may serve them in turn.
+    A filled neighbour passes on its variance.
     """
 
     def __init__(
@@ -40,13 +41,14 @@ class MarkerGP(GapModel):
         share_weights: bool = False,
         carry: bool = False,
         bundle: bool = False,
+        revisit: bool = False,
     ) -> None:
         super().__init__()
         self.neighbours = whole_number("neighbours", neighbours)
         self.local_frames = whole_number("local_frames", local_frames)
         self.examples, self.fit_steps = whole_number("examples", examples, 64), whole_number("fit_steps", fit_steps, 0)
         self.share_weights, self.carry = true_or_false("share_weights", share_weights), true_or_false("carry", carry)
-        self.bundle = true_or_false("bundle", bundle)
+        self.bundle, self.revisit = true_or_false("bundle", bundle), true_or_false("revisit", revisit)
 
     def predict(self, timeline: Timeline, draft: Draft, wanted: Flags) -> Draft:
         result, regressor = draft.blank(), Regressor(self.fit_steps, self.share_weights)
@@ -54,12 +56,18 @@ class MarkerGP(GapModel):
             channels = torch.tensor(points)
             cloud = Cloud(draft.mean[:, channels], draft.variance[:, channels].mean(2))
             gaps = timeline.gaps(wanted, points)
-            for gap in track(timeline.bundled(gaps) if self.bundle else gaps, "Filling markers from their neighbours"):
-                if len(timeline.usable(gap.channels)) and not cloud.doubt[gap.frames].all():  # some marker is seen
-                    marker = points.index(gap.channels)
-                    carried = self._carry(timeline, cloud, marker, gap)
-                    mean, variance = carried or self._regress(timeline, cloud, marker, gap, regressor)
-                    result.write(gap, mean, variance[:, None])
+            gaps = timeline.bundled(gaps) if self.bundle else gaps
+            gaps = [gap for gap in gaps if len(timeline.usable(gap.channels)) and not cloud.doubt[gap.frames].all()]
+            lengths = (timeline.gap_lengths * wanted)[:, channels[:, 0]]
+            again = [
+                gap for gap in gaps if self.revisit and _too_early(cloud, lengths, points.index(gap.channels), gap)
+            ]
+            for number, gap in enumerate(track([*gaps, *again], "Filling markers from their neighbours")):
+                marker = points.index(gap.channels)
+                carried = self._carry(timeline, cloud, marker, gap)
+                mean, variance = carried or self._regress(timeline, cloud, marker, gap, regressor)
+                result.write(gap, mean, variance[:, None])
+                if number < len(gaps):  # a second fill is no second opinion
                     cloud.absorb(marker, gap.frames, mean, variance)
         return result
 
@@ -109,6 +117,17 @@ class MarkerGP(GapModel):
         anchors = around.positions[:, : tuning.ANCHORS]
         local = LocalFrames.on(anchors, around.doubt[:, : tuning.ANCHORS])
         return local.doubting(known, anchors, strayed).steadiest(known, self.local_frames)
+
+
+def _too_early(cloud: Cloud, lengths: Int[Tensor, "time markers"], marker: int, gap: Gap) -> bool:
+    """Whether a long gap's turn comes before that of a near marker, whose longer gap covers a part of it."""
+    own = lengths[gap.frames, marker, None]
+    if own.max() <= tuning.SHORT_GAP:
+        return False
+    pose = cloud.positions[gap.frames[0]]
+    nearest = (pose - pose[marker]).norm(dim=1).argsort(stable=True)[1 : 1 + tuning.AWAITED]
+    later = lengths[gap.frames[:, None], nearest] > own
+    return bool((later.any(0) & ~later.all(0)).any())
 
 
 def _by_pose(local: LocalFrames, around: Cloud, rows: int) -> list[Term]:

@@ -35,6 +35,7 @@ SAMPLE = 200  # frames that rank a marker's neighbours
 REACH_SAMPLE = 400  # frames that show where its neighbours have been
 ANCHORS = 6  # neighbours that local frames are built on; the choice of frames, and its cost, grow with the cube
 CLOSEST = 4  # neighbours with kernels of their own
+AWAITED = 2  # nearest markers, after whose later fills a gap is filled again: more is slower
 SLACK = 0.2  # of the distance between two markers: how far one may shift against the other, until examples tell
 OUTCLASSED = 200  # times the variance in the best local frame, above which a frame is not worth fitting
 OVERLAP = 2.5  # what a frame's variance is multiplied by for each anchor that it shares: more gives more variety
