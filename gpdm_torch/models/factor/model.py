@@ -16,8 +16,7 @@ from gpdm_torch.models.factor.migration import with_kernel_modules
 from gpdm_torch.models.factor.panel import Evidence, Panel, intercept, principal_factors
 from gpdm_torch.models.factor.posteriors import Precisions
 from gpdm_torch.models.factor.priors import FactorPrior
-from gpdm_torch.models.factor.program import collapsed_loss
-from gpdm_torch.models.factor.svi import run_svi
+from gpdm_torch.models.factor.program import collapsed_loss, run_svi
 
 RANDOM_START = 0.01  # the size of random factors, whose noise would otherwise outlast the fit inside the gaps
 
@@ -74,8 +73,7 @@ class FactorModel(PanelModel):
 
     def fit_step(self, step: int) -> dict[str, float]:
         if self.inference == "svi":
-            count = self.svi_iterations
-            run_svi(self, range(step * count, (step + 1) * count), self.steps * count, self.learning_rate)
+            run_svi(self, self.svi_iterations, self.learning_rate, step, self.steps)
         else:
             self._ascend()
         if isinstance(self.prior, DynamicalSystem) and self._tunes and step < self.prior.searches:

@@ -18,6 +18,7 @@ from gpdm_torch.models.factor.loadings import Ard, Loadings, SpikeAndSlab
 from gpdm_torch.models.factor.parts import Parts
 from gpdm_torch.models.factor.posteriors import VAGUE, Precisions, inverse_root
 from gpdm_torch.models.factor.priors import Autoregressive, FactorPrior, Spherical
+from gpdm_torch.models.factor.svi import whitened_adam
 
 DRAWS = 4  # of the covariates, for each gradient of the collapsed bound
 
@@ -65,6 +66,17 @@ def guide(module: Parts) -> None:
 def elbo(module: Parts, particles: int = 1) -> Tensor:
     """Pyro's Monte Carlo estimate of the bound, which is differentiable."""
     return -Trace_ELBO(num_particles=particles).differentiable_loss(model, guide, module)
+
+
+def run_svi(module: Parts, iterations: int, learning_rate: float, step: int = 0, steps: int = 1) -> None:
+    """Raise `elbo` by moving every parameter, as one of the `steps` equal parts of a fit."""
+    part = range(step * iterations, (step + 1) * iterations)
+    try:
+        whitened_adam(module, lambda: -elbo(module), part, steps * iterations, learning_rate)
+    except NoProgramError:
+        raise
+    except (ValueError, torch.linalg.LinAlgError) as error:
+        raise GpdmError(f"SVI diverged ({type(error).__name__}). Lower learning_rate.") from error
 
 
 def collapsed_model(prior: GaussianProcess, scatter: Tensor) -> None:

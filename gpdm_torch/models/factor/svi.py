@@ -1,21 +1,19 @@
-"""Stochastic variational inference for every parameter: Adam on Pyro's estimate of the bound.
+"""The optimiser of stochastic variational inference: Adam for every parameter, each in its own units.
 
 The posterior's widths differ by orders of magnitude, so no one step suits all its means. A Gaussian's mean moves in the
 coordinates that its own covariance L Lᵀ whitens: Adam sees the gradient Lᵀ g, and its step δ becomes L δ.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import partial
 
 import torch
 from torch import Tensor
 
-from gpdm_torch.errors import GpdmError
 from gpdm_torch.models.factor.gp_priors import GaussianProcess
 from gpdm_torch.models.factor.loadings import Ard, SpikeAndSlab
 from gpdm_torch.models.factor.parts import Parts
-from gpdm_torch.models.factor.program import NoProgramError, elbo
 from gpdm_torch.models.factor.tuning import prior_widths
 
 # A step as a multiple of the learning rate, and the longest that is stable.
@@ -24,7 +22,9 @@ BETAS = (0.9, 0.99)
 
 
 @torch.no_grad()
-def run_svi(module: Parts, iterations: range, total: int, learning_rate: float) -> None:
+def whitened_adam(
+    module: Parts, loss: Callable[[], Tensor], iterations: range, total: int, learning_rate: float
+) -> None:
     """Some of `total` iterations. Over the second half the steps shrink to nothing, so that the noise dies down.
 
     Adam's moments are kept in the module's `scratch`, so a resumed fit is the same fit.
@@ -38,7 +38,9 @@ def run_svi(module: Parts, iterations: range, total: int, learning_rate: float) 
         optimiser.load_state_dict(module.scratch["whitened_adam"])
     for iteration in iterations:
         roots, decay = _roots(module), min(1, 2 * max(total - iteration, 1) / total)
-        for name, step, gradient in zip(learned, steps, _gradients(module, parameters), strict=True):
+        with torch.enable_grad():
+            gradients = torch.autograd.grad(loss(), parameters, materialize_grads=True)
+        for name, step, gradient in zip(learned, steps, gradients, strict=True):
             step.zero_().grad = roots[name](gradient, True) if name in roots else gradient
         optimiser.step()
         for (name, p), step, width in zip(learned.items(), steps, widths, strict=True):
@@ -46,16 +48,6 @@ def run_svi(module: Parts, iterations: range, total: int, learning_rate: float) 
             length = decay * width.clamp_max(min(multiple * learning_rate, longest))
             p.addcmul_(roots[name](step, False) if name in roots else step, length)
     module.scratch["whitened_adam"] = optimiser.state_dict()
-
-
-def _gradients(module: Parts, parameters: Sequence[Tensor]) -> tuple[Tensor, ...]:
-    try:
-        with torch.enable_grad():
-            return torch.autograd.grad(-elbo(module), parameters, materialize_grads=True)
-    except NoProgramError:
-        raise
-    except (ValueError, torch.linalg.LinAlgError) as error:
-        raise GpdmError(f"SVI diverged ({type(error).__name__}). Lower learning_rate.") from error
 
 
 def _roots(module: Parts) -> dict[str, Callable[[Tensor, bool], Tensor]]:

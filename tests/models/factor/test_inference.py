@@ -9,7 +9,7 @@ import gpdm_torch as gt
 from gpdm_torch.config import algo_config
 from gpdm_torch.data.sequences import as_corpus
 from gpdm_torch.models.checkpoint import save
-from gpdm_torch.models.factor.program import collapsed_loss, elbo
+from gpdm_torch.models.factor.program import collapsed_loss, elbo, run_svi
 from gpdm_torch.models.registry import build_model
 from tests.models.factor.drawn import BAYESIAN, damage, draw, learned
 
@@ -108,6 +108,16 @@ def test_svi_under_lightning_raises_the_bound_and_leaves_pyros_store_empty():
     assert model.bound() > start.bound() + 10
     assert all(not torch.equal(p, q) for p, q in zip(model.parameters(), start.parameters(), strict=True))
     assert not pyro.get_param_store().keys()
+
+
+def test_svi_can_be_run_by_hand():
+    model = learned(small_data(), **SMALL)
+    shake(model, 0.2)
+    before = model.bound().item()
+    with torch.random.fork_rng():
+        torch.manual_seed(0)
+        run_svi(model, 20, 0.003)
+    assert model.bound() > before + 10
 
 
 @pytest.mark.parametrize("inference", ["hybrid", "closed_form", "svi"])
