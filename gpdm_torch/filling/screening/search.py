@@ -24,7 +24,8 @@ def faulty_stretches(
     if not ties:
         return []
     candidates, found = [Candidates.none() for _ in ties], [list[Stretch]() for _ in ties]
-    seen, distrusted = ~np.isnan(positions[..., 0]) & (doubt <= 0), doubt > 0
+    observed, distrusted = ~np.isnan(positions[..., 0]), doubt > 0
+    seen = observed & ~distrusted
     waiting, doubted = [point for point, own in enumerate(ties) if own.reach > 0], found.copy()
     cost = cost_at_gap()
     for _ in range(tuning.PASSES):
@@ -34,17 +35,17 @@ def faulty_stretches(
             motion = fitted.pop(point, None) or Motion(
                 np.where(seen[point, :, None], positions[point], np.nan), own.reach, around
             )
-            candidates[point] = Trial(motion, own, doubt[point] < 0).candidates()
+            candidates[point] = Trial(motion, own, doubt[point]).candidates()
             doubted[point] = unlikely(positions[point], around, own, motion, doubt[point])
         found = [own.faulty(cost) for own in candidates]
         suspect = np.zeros_like(seen)
         for marks, stretches in zip(suspect, found, strict=True):
             for start, stop, _ in stretches:
                 marks[start:stop] = True
-        edges = Edges(suspect, seen)
+        edges = Edges(suspect, observed)
         assumed, cost = cost, cost_at_gap(edges.odds)
         changed, distrusted = seen & (distrusted != (suspect | (doubt > 0))), suspect | (doubt > 0)
         waiting = [i for i, own in enumerate(ties) if found[i] and (changed[own.neighbours] & suspect[i]).any()]
         if not waiting and cost == assumed:
             break
-    return [edges.widened(point, own, doubt[point] >= 0) + doubted[point] for point, own in enumerate(found)]
+    return [edges.widened(point, own, doubt[point] == 0) + doubted[point] for point, own in enumerate(found)]

@@ -3,7 +3,7 @@
 from functools import cached_property
 
 import numpy as np
-from jaxtyping import Bool
+from jaxtyping import Float
 
 from gpdm_torch.data.gaps import Mask
 from gpdm_torch.data.recording import Array
@@ -27,8 +27,8 @@ class Trial:
     Each `step` is the evidence of a displacement between two frames. a → b leaves the stretch out.
     """
 
-    def __init__(self, motion: Motion, ties: Ties, locked: Bool[Mask, " frames"]) -> None:
-        """`motion` has the distances to the ties' neighbours. No `locked` frame is faulty."""
+    def __init__(self, motion: Motion, ties: Ties, doubt: Float[Array, " frames"]) -> None:
+        """`motion` has the distances to the neighbours, and lacks the doubted frames. A negative doubt locks."""
         self.motion, self.ties, self.seen = motion, ties, motion.seen
         self.weights = np.concatenate([np.ones(motion.size), ties.weights[: len(ties.neighbours)]])
         self.at_gap = np.concatenate([[True], np.diff(self.seen) > 1, [True]])
@@ -37,7 +37,8 @@ class Trial:
         self.leaps = errors[:, : motion.size]
         self.steps, self.cuts = self._cuts(errors, variance)
         self.jumps = totals(np.maximum(self.steps - tuning.AGAIN, 0))
-        self.held, self.locked = totals(self.is_held), totals(locked[self.seen])
+        self.held, self.locked = totals(self.is_held), totals(doubt[self.seen] < 0)
+        self.doubted = np.diff(totals(doubt > 0)[self.seen], prepend=0, append=0) > 0  # the cuts that skip such frames
 
     def candidates(self) -> Candidates:
         """The stretches that may be faulty."""
@@ -101,7 +102,8 @@ class Trial:
         depth = np.minimum(depth + (depth > 2) * beside_gap, tuning.EDGE)
         a, b = np.sort([edge, (edge + side * depth).clip(1, count - 1)], axis=0)
         a, b = np.where(a < b, [a, b], [[0], [count]])  # which is never chosen
-        cost = np.where(beside_gap, tuning.GRADUAL * beyond, tuning.START_AT_END) + np.where(b - a < count, 0, np.inf)
+        unusual = tuning.GRADUAL * beyond + tuning.SCORED * self.doubted[edge]
+        cost = np.where(beside_gap, unusual, tuning.START_AT_END) + np.where(b - a < count, 0, np.inf)
         return self._weighed(a, b, steps.max(1) + self.steps[edge] + np.maximum(self._pose(a, b), 0) - cost, beside_gap)
 
     def _weighed(self, a: Frames, b: Frames, odds: Array, beside_gap: Mask) -> Weighed:
