@@ -6,29 +6,14 @@ from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor
 from functools import partial
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from gpdm_torch.cli.console import complain, printable
-from gpdm_torch.cli.reading import Facts, report_skipped
 from gpdm_torch.errors import GpdmError, GpdmWarning
 from gpdm_torch.progress import track
 
+Facts = dict[str, Any]
 Result = TypeVar("Result")
-
-
-def for_each(
-    paths: Collection[Path],
-    work: Callable[[Path], Facts],
-    lines: Callable[[Facts], list[str]],
-    as_json: bool,
-    inputs: Sequence[Path] = (),
-) -> bool:
-    """Work on every file and print what comes of it, whatever becomes of the others. True if none failed.
-
-    `inputs` are the arguments that the paths came from, whose other files are listed as skipped.
-    """
-    skipped = report_skipped(inputs, paths)
-    return announce(outcomes(paths, work), lines, as_json, skipped)
 
 
 def outcomes(paths: Collection[Path], work: Callable[[Path], Facts], jobs: int = 1) -> Iterator[Facts]:

@@ -45,6 +45,9 @@ def _run(
         Path | None, Option(metavar="FILE", help="Write the standard deviations, as CSV, NPY or NPZ.")
     ] = None,
     report: Annotated[Path | None, Option(metavar="FILE", help="Write an HTML page that shows the result.")] = None,
+    options: reading.ReadingOptions = reading.NO_OPTIONS,
+    as_json: reading.AsJson = False,
+    *,
     together: Annotated[bool, Option("--together", help="Learn from all the files, as trials of one subject.")] = False,
     reference: Annotated[
         list[Path] | None, Option(metavar="FILE", help="A trial that is only learned from, such as the static one.")
@@ -58,9 +61,6 @@ def _run(
     jobs: Annotated[int, Option(help="Files to work on side by side.")] = 1,
     resume: Annotated[bool, Option("--resume", help="Skip the files that the same command has finished.")] = False,
     device: Annotated[str, Option(help="Where the model runs, such as cuda.")] = "cpu",
-    *,
-    options: reading.ReadingOptions,
-    as_json: reading.AsJson = False,
     repair: bool,
 ) -> None:
     from gpdm_torch.cli.destinations import check_distinct, destinations
@@ -141,8 +141,8 @@ def _parsed(settings: list[str]) -> dict[str, Any]:
 def _command(name: str, summary: str, **fixed: Any) -> Callable[..., None]:
     """`_run` as a command without the `fixed` options."""
 
-    def command(*arguments: Any, **given: Any) -> None:
-        _run(*arguments, **(given | fixed))
+    def command(**given: Any) -> None:
+        _run(**(given | fixed))
 
     parameters = [own for own in inspect.signature(_run).parameters.values() if own.name not in fixed]
     command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]

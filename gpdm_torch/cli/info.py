@@ -7,14 +7,12 @@ from typing import Annotated
 import typer
 
 from gpdm_torch.cli import reading
-from gpdm_torch.cli.batch import for_each
-from gpdm_torch.cli.reading import Facts, expanded
+from gpdm_torch.cli.reading import Facts, expanded, for_each
 
 
 @reading.reads_files
 def info(
     files: Annotated[list[Path], typer.Argument(help="Motion files, folders of them, or checkpoints.")],
-    *,
     options: reading.ReadingOptions,
     as_json: reading.AsJson = False,
 ) -> None:

@@ -1,18 +1,19 @@
 """What the commands that read files share: the options for reading, and the files that their arguments stand for."""
 
 import inspect
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Sequence
 from functools import wraps
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Option
 
+from gpdm_torch.cli.batch import Facts, announce, outcomes
 from gpdm_torch.cli.console import complain
 from gpdm_torch.errors import GpdmError
 
-Facts = dict[str, Any]
 ReadingOptions = dict[str, Any]  # keywords of `read`
+NO_OPTIONS: ReadingOptions = {}
 
 Files = Annotated[list[Path], Argument(help="Motion files, or folders of them.")]
 AsJson = Annotated[bool, Option("--json", help="Print JSON instead of tables.")]
@@ -20,18 +21,10 @@ _NAMED = 10  # skipped files that are named for each reason. JSON has them all
 
 
 def _options(
-    *,
     missing_value: Annotated[
         float | None, Option(help="A number that stands for a missing value, such as -999.")
     ] = None,
     min_likelihood: Annotated[float | None, Option(help="Tracked points with a lower likelihood are missing.")] = None,
-    keep_zeros: Annotated[
-        bool, Option("--keep-zeros", help="Take points at (0, 0), (0, 0, 0) and (-1, -1) for real ones.")
-    ] = False,
-    only: Annotated[
-        list[str] | None, Option(metavar="PATTERN", help="Use only these markers or channels, as in 'L*,R*'.")
-    ] = None,
-    skip: Annotated[list[str] | None, Option(metavar="PATTERN", help="Leave these markers or channels alone.")] = None,
     fps: Annotated[float | None, Option(help="The frame rate of a file that does not say.")] = None,
     angles: Annotated[
         str | None, Option(metavar="PATTERN", help="Further channels in degrees, as in '*_angle'.")
@@ -41,6 +34,14 @@ def _options(
     ] = None,
     encoding: Annotated[str | None, Option(help="The code page of text that is not Unicode, such as cp1251.")] = None,
     key: Annotated[str | None, Option(help="Which of a file's arrays, tables or videos to read.")] = None,
+    *,
+    keep_zeros: Annotated[
+        bool, Option("--keep-zeros", help="Take points at (0, 0), (0, 0, 0) and (-1, -1) for real ones.")
+    ] = False,
+    only: Annotated[
+        list[str] | None, Option(metavar="PATTERN", help="Use only these markers or channels, as in 'L*,R*'.")
+    ] = None,
+    skip: Annotated[list[str] | None, Option(metavar="PATTERN", help="Leave these markers or channels alone.")] = None,
 ) -> None:
     """Only its signature is used."""
 
@@ -48,19 +49,21 @@ def _options(
 def reads_files(command: Callable[..., None]) -> Callable[..., None]:
     """Give a command the flags for reading in place of its parameter `options`, which receives their checked values."""
     own, flags = inspect.signature(command), inspect.signature(_options).parameters
-
-    @wraps(command)
-    def with_flags(*arguments: Any, **given: Any) -> None:
-        from gpdm_torch.data.formats.options import Options
-
-        options = {name: given.pop(name, flag.default) for name, flag in flags.items()}
-        Options(**options)
-        command(*arguments, **given, options=options)
-
     parameters = [
         new for old in own.parameters.values() for new in (flags.values() if old.name == "options" else [old])
     ]
-    with_flags.__signature__ = own.replace(parameters=parameters)  # type: ignore[attr-defined]
+    signature = own.replace(parameters=sorted(parameters, key=lambda parameter: parameter.kind))
+
+    @wraps(command)
+    def with_flags(*arguments: Any, **keywords: Any) -> None:
+        from gpdm_torch.data.formats.options import Options
+
+        given = signature.bind(*arguments, **keywords).arguments
+        options = {name: given.pop(name, flag.default) for name, flag in flags.items()}
+        Options(**options)
+        command(**given, options=options)
+
+    with_flags.__signature__ = signature  # type: ignore[attr-defined]
     with_flags.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return with_flags
 
@@ -73,6 +76,22 @@ def expanded(path: Path) -> list[Path]:
         return find_files(path)
     except GpdmError:
         return [path]
+
+
+def for_each(
+    paths: Iterable[Path],
+    work: Callable[[Path], Facts],
+    lines: Callable[[Facts], list[str]],
+    as_json: bool,
+    inputs: Sequence[Path] = (),
+) -> bool:
+    """Work on every file and print what comes of it, whatever becomes of the others. True if none failed.
+
+    `inputs` are the arguments that the paths came from, whose other files are listed as skipped.
+    """
+    files = list(paths)
+    skipped = report_skipped(inputs, files)
+    return announce(outcomes(files, work), lines, as_json, skipped)
 
 
 def report_skipped(inputs: Iterable[Path], used: Collection[Path]) -> list[Facts]:

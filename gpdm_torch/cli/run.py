@@ -35,24 +35,25 @@ _SHOWN = ("rmse", "mean_error", "nlp", "coverage_90")
 _MOST_FOR_NEAREST = 10_000  # frames; its cost is quadratic
 
 
-def run(config: Config, folder: Path, job: str | None, written: DictConfig | None = None) -> None:
+def run(config: Config, folder: Path, in_sweep: bool, written: DictConfig | None = None, title: str = "") -> None:
     """`metrics.json` is written last, so it marks a finished run. `last.ckpt` marks one that can resume.
 
-    A `job` of a sweep reports in one line, under that title. `written` is the `algo` node before it was resolved.
+    A job of a sweep reports in one line, under its `title`. `written` is the `algo` node before it was resolved.
     """
+    job = title or folder.name
     truths = load_data(config["data"])
     damaged = hide(truths, config["missing"], config["seed"])
     fingerprint = _fingerprint(config, damaged)
     stamp = folder / ".fingerprint"
     known = stamp.exists() and stamp.read_text() == fingerprint
-    if job and known and (folder / "metrics.json").exists():
+    if in_sweep and known and (folder / "metrics.json").exists():
         print(f"{printable(job)} is already finished.", flush=True)
         return
     for stale in ["metrics.json"] if known else ["metrics.json", "last.ckpt", "held_out.ckpt"]:
         (folder / stale).unlink(missing_ok=True)
     write_text(stamp, fingerprint)
     write_text(folder / "config.yaml", yaml.safe_dump(config, sort_keys=False, allow_unicode=True))
-    if job:
+    if in_sweep:
         config["trainer"]["progress"] = False
 
     started = time.perf_counter()
@@ -81,7 +82,7 @@ def run(config: Config, folder: Path, job: str | None, written: DictConfig | Non
     write_text(folder / "metrics.json", json.dumps({**metrics, "held_out": held_out, "baselines": others}, indent=2))
     for spent in ("last.ckpt", "held_out.ckpt"):
         (folder / spent).unlink(missing_ok=True)
-    if job:
+    if in_sweep:
         errors = ", ".join(f"{name} {s['rmse']:.4g}" for name, s in scores.items() if s["rmse"] is not None)
         print(printable(f"{job}: {seconds:.1f} s" + (errors and f", rmse of {errors}")), flush=True)
     else:

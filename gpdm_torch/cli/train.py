@@ -56,7 +56,7 @@ def job(composed: DictConfig) -> None:
         share_threads(trainer["threads"], parallel_jobs)
         seats = Path(context.sweep.dir) / ".gpus" if parallel_jobs else None
         with plain_warnings(), share_gpus(trainer["device"], seats) as trainer["device"]:
-            run(config, folder, _title(folder, context.overrides.task) if in_sweep else None, composed.algo)
+            run(config, folder, in_sweep, composed.algo, _title(folder, context.overrides.task))
     except (GpdmError, OmegaConfBaseException) as error:
         if not any(folder.iterdir()):
             folder.rmdir()

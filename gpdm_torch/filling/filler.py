@@ -1,181 +1,138 @@
-"""The steps of `fill` and `clean`: screen, estimate what is missing or suspect, and apply the policy."""
+"""`fill` and `clean`, on whatever a user passes."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+import os
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
-from joblib import Parallel, delayed
 
-from gpdm_torch.config import algo_config
-from gpdm_torch.data.gaps import Mask
+from gpdm_torch.data.formats import read
+from gpdm_torch.data.formats.arrays import as_recording
 from gpdm_torch.data.recording import Recording
-from gpdm_torch.errors import GpdmError, positive_number, true_or_false, warn, whole_number
+from gpdm_torch.data.sequences import as_frames, as_list
+from gpdm_torch.errors import GpdmError, warn
 from gpdm_torch.files import PathLike
-from gpdm_torch.filling.estimation import Evidence, impute, learn
-from gpdm_torch.filling.matching import listed, match
-from gpdm_torch.filling.outcome import as_labelled, sized_faults
-from gpdm_torch.filling.policy import Left, Reasons, after_fitting, before_fitting
-from gpdm_torch.filling.screening import Screening, screen
-from gpdm_torch.filling.screening.tuning import MANY
-from gpdm_torch.filling.smoothing import smoothed
-from gpdm_torch.filling.together import pairs_with, shared_channels, with_placed
+from gpdm_torch.filling.matching import listed
+from gpdm_torch.filling.policy import Left
+from gpdm_torch.filling.steps import Filled, Filler
 from gpdm_torch.models.base import Model
-from gpdm_torch.models.checkpoint import load
-from gpdm_torch.models.context import available_device
-from gpdm_torch.models.estimate import Estimate
-from gpdm_torch.progress import show_progress
-from gpdm_torch.training.fit import train
 
 
-@dataclass(frozen=True, eq=False)
-class Filled:
-    recording: Recording  # with its gaps and faults, and empty channels for the markers that are placed
-    estimate: Estimate  # NaN where a value is left empty
-    left: Reasons
-    model: Model | None  # None if there was nothing to fill
-    repaired: Mask | None = None  # the observed values that were replaced, moved or removed. None from `fill`
+def fill(
+    sequences: Any,
+    algo: str = "auto",
+    seed: int = 0,
+    *,
+    model: Model | PathLike | None = None,
+    max_gap: int | None = None,
+    max_std: float | None = None,
+    extrapolate: bool | None = None,
+    reference: Any = None,
+    place: str | Sequence[str] = (),
+    screen: bool = True,
+    progress: bool = False,
+    device: Any = "cpu",
+    config_dir: PathLike | None = None,
+    **overrides: Any,
+) -> Any:
+    """The Estimate of a recording or an array, or one for each in a list, which are then learned from together.
+
+    Observed values come back unchanged. Unless `screen` is off, those that look wrong are not learned from, and are
+    listed in `.faults`. `model` is a trained model or a checkpoint to use instead of fitting `algo`.
+
+    NaN stays in a channel that is never seen, in a gap of more than `max_gap` frames, where the standard deviation is
+    over `max_std`, and, unless `extrapolate`, in the frames before a recording's subject enters and after they leave.
+    A bare array has no subject, so it is filled to its ends.
+
+    `reference` is a recording or a file, or a list of them, that is only learned from. `place` names its markers to
+    add after the last channel, with wildcards. Other keywords override the algorithm's config.
+    """
+    filler = partial(Filler, algo, seed, overrides, model, max_gap, max_std, device=device, config_dir=config_dir)
+    return _run(partial(filler, screen=screen), sequences, extrapolate, reference, place, progress)
 
 
-@dataclass
-class Filler:
-    """The settings of `fill`, or with `repair` of `clean`, checked once for any number of files."""
+def clean(
+    sequences: Any,
+    algo: str = "auto",
+    seed: int = 0,
+    *,
+    smooth: bool = False,
+    model: Model | PathLike | None = None,
+    max_gap: int | None = None,
+    max_std: float | None = None,
+    extrapolate: bool | None = None,
+    reference: Any = None,
+    place: str | Sequence[str] = (),
+    screen: bool = True,
+    progress: bool = False,
+    device: Any = "cpu",
+    config_dir: PathLike | None = None,
+    **overrides: Any,
+) -> Any:
+    """As `fill`, but swapped labels are put right and wrong values replaced. `.faults` lists every change.
 
-    algo: str = "auto"
-    seed: int = 0
-    overrides: Mapping[str, Any] = field(default_factory=dict)
-    model: Any = None
-    max_gap: int | None = None
-    max_std: float | None = None
-    extrapolate: bool = False
-    device: Any = "cpu"
-    config_dir: PathLike | None = None
-    screen: bool = True
-    repair: bool = False
-    smooth: bool = False
-    references: Sequence[Recording] = ()
-    place: Sequence[str] = ()
-
-    def __post_init__(self) -> None:
-        whole_number("seed", self.seed, 0)
-        true_or_false("screen", self.screen)
-        true_or_false("smooth", self.smooth)
-        available_device(self.device)
-        if self.max_gap is not None:
-            whole_number("max_gap", self.max_gap, 0)
-        if self.max_std is not None:
-            positive_number("max_std", self.max_std)
-        if self.model is None:
-            self.config = algo_config(self.algo, self.overrides, self.config_dir)
-        elif self.overrides or self.algo != "auto":
-            raise GpdmError(
-                "A trained model has its own algorithm and settings. Give a model or an algorithm, not both."
-            )
-        elif self.references or self.place:
-            raise GpdmError("A trained model learns from no other trials. Give a model or a reference, not both.")
-        elif not isinstance(self.model, Model):
-            self.model = load(self.model, self.device)
-
-    def fill(
-        self, recordings: Sequence[Recording], progress: bool = False, named: bool = True, jobs: int = 1
-    ) -> list[Filled]:
-        """The recordings are learned from together, and screened in `jobs` processes."""
-        with show_progress(progress):
-            others = [*self.references, *recordings]
-            screenings = self._screened([with_placed(recording, others, self.place) for recording in recordings], jobs)
-            for screening in screenings:
-                self._check(screening)
-            if self.model is None:
-                return self._fit(screenings, progress)
-            return [self._impute(screening, named) for screening in screenings]
-
-    def _screened(self, recordings: Sequence[Recording], jobs: int = 1) -> list[Screening]:
-        if not self.screen:
-            return [Screening.trusting(recording) for recording in recordings]
-        if jobs == 1 or len(recordings) < 2:
-            return [screen(recording) for recording in recordings]
-        found = Parallel(jobs)(delayed(screen)(replace(own, source=None)) for own in recordings)
-        return [replace(screening, given=own) for screening, own in zip(found, recordings, strict=True)]
-
-    def _check(self, screening: Screening) -> None:
-        name = screening.given.name
-        if screening.refusal and self.repair:
-            raise GpdmError(
-                f"Cannot clean {name or 'the recording'}: {screening.refusal}. Cut out the part that is sound, or "
-                "track it again."
-            )
-        if screening.refusal:
-            warn(f"{name or 'The recording'} is taken as it is: {screening.refusal}.")
-        if self.repair and (share := screening.unadmitted) > MANY:
-            warn(f"{share:.0%} of the values look wrong. Among so many, some are misjudged: look at the result.")
-        if screening.unjudged and self.repair:
-            warn(
-                f"These have too few sound frames to be judged, so they stay as they are: {listed(screening.unjudged)}."
-            )
-
-    def _fit(self, screenings: list[Screening], progress: bool) -> list[Filled]:
-        shared = shared_channels([screening.given for screening in screenings])
-        shown = [Evidence(s.trusted(), self._span(s.given), pairs_with(s.given, shared)) for s in screenings]
-        references = [screening.trusted() for screening in self._screened(self.references)]
-        shown += [Evidence(own, _seen_span(own), pairs_with(own, shared)) for own in references]
-        seen = np.zeros(len(shared.channels), bool)
-        for own in shown:
-            seen[list(own.pairs.values())] |= ~np.isnan(own.recording.values[:, list(own.pairs)]).all(axis=0)
-        targets, lefts = [], []
-        for screening, own in zip(screenings, shown, strict=False):
-            known = np.array([i in own.pairs and seen[own.pairs[i]] for i in range(len(own.recording.channels))])
-            targets.append(own.recording if self.repair else screening.given)
-            lefts.append(before_fitting(targets[-1], known, Left.NEVER_SEEN, self.extrapolate, self.max_gap))
-        model = None
-        if any(map(_wants, targets, lefts)):
-            fit = partial(train, self.config, seed=self.seed, progress=progress, device=self.device)
-            estimates, model = learn(shown, shared, fit)
-        else:
-            estimates = [_untouched(own.recording) for own in shown]
-        return [self._finish(*own, model) for own in zip(screenings, targets, estimates, lefts, strict=False)]
-
-    def _impute(self, screening: Screening, named: bool) -> Filled:
-        shown = Evidence(screening.trusted(), self._span(screening.given), match(screening.given, self.model, named))
-        target = shown.recording if self.repair else screening.given
-        known = np.isin(np.arange(len(target.channels)), list(shown.pairs))
-        left = before_fitting(target, known, Left.NOT_IN_THE_MODEL, self.extrapolate, self.max_gap)
-        if not _wants(target, left):
-            return self._finish(screening, target, _untouched(shown.recording), left, None)
-        return self._finish(screening, target, impute(shown, self.model), left, self.model)
-
-    def _span(self, recording: Recording) -> slice:
-        return slice(0, len(recording.values)) if self.extrapolate else _seen_span(recording)
-
-    def _finish(
-        self, screening: Screening, target: Recording, estimate: Estimate, left: Reasons, model: Model | None
-    ) -> Filled:
-        """`estimate` is of the trusted recording. `target` is the one whose gaps count: that, or else the given."""
-        faults, repaired = sized_faults(screening, estimate), None
-        if self.repair:
-            given = screening.given.values
-            repaired = ~np.isnan(given) & (target.values != given)
-        else:
-            as_labelled(screening, estimate)
-        if model and estimate.std is None and (self.max_std is not None or self.smooth):
-            raise GpdmError(f"{model.name} gives no standard deviation, which max_std and smooth need. Use auto.")
-        if self.max_std is not None and estimate.std is not None:
-            left = after_fitting(target, left, estimate.std, self.max_std)
-        for part in (estimate.mean, estimate.std):
-            if part is not None:
-                part[left > 0] = np.nan
-        estimate = smoothed(target, estimate) if self.smooth else estimate
-        return Filled(screening.given, replace(estimate, faults=faults), left, model, repaired)
+    A sound value is unchanged, with a standard deviation of 0, unless `smooth` removes its noise.
+    """
+    filler = partial(Filler, algo, seed, overrides, model, max_gap, max_std, device=device, config_dir=config_dir)
+    return _run(
+        partial(filler, screen=screen, repair=True, smooth=smooth), sequences, extrapolate, reference, place, progress
+    )
 
 
-def _seen_span(recording: Recording) -> slice:
-    seen = np.flatnonzero(~np.isnan(recording.values[:, recording.signals]).all(axis=1))
-    return slice(seen[0], seen[-1] + 1) if len(seen) else slice(0, len(recording.values))
+def _run(
+    make: Callable[..., Filler],
+    sequences: Any,
+    extrapolate: bool | None,
+    reference: Any,
+    place: str | Sequence[str],
+    progress: bool,
+) -> Any:
+    given = as_list(sequences)
+    if not given:
+        raise GpdmError("There is nothing to fill. Pass a sequence, or a list of them.")
+    others = [] if reference is None else as_list(reference)
+    others = [read(other) if isinstance(other, str | os.PathLike) else other for other in others]
+    layouts = [as_frames(sequence)[1] for sequence in (*given, *others)]
+    filler = make(
+        extrapolate=not isinstance(given[0], Recording) if extrapolate is None else extrapolate,
+        references=[_as_recording(other) for other in others],
+        place=[place] if isinstance(place, str) else list(place),
+    )
+    if not all(layout.channels for layout in layouts) and filler.model is None:  # so they are matched by position
+        for i, layout in enumerate(layouts[1:], 2):
+            layouts[0].check_matches(layout, f"Sequence {i}", "the first sequence")
+    estimates = []
+    for filled, layout in zip(
+        filler.fill([*map(_as_recording, given)], progress, bool(layouts[0].channels)), layouts, strict=False
+    ):
+        _warn_of_left(filled)
+        mean, std = filled.estimate.mean, filled.estimate.std
+        shape = (len(mean), *layout.shape) if mean.shape[1] == layout.width else mean.shape
+        estimates.append(
+            replace(filled.estimate, mean=mean.reshape(shape), std=None if std is None else std.reshape(shape))
+        )
+    return estimates[0] if given[0] is sequences else estimates
 
 
-def _wants(recording: Recording, left: Reasons) -> bool:
-    return bool((np.isnan(recording.values) & (left == 0)).any())
+def _as_recording(sequence: Any) -> Recording:
+    values, layout = as_frames(sequence)
+    if np.isnan(values).all():
+        raise GpdmError("The sequence has no observed value, so there is nothing to fill it from.")
+    if isinstance(sequence, Recording):
+        recording, own = sequence, sequence.values
+    else:
+        recording, own = as_recording(values[:1].reshape(1, *layout.shape)), sequence
+        recording = recording if recording.points else replace(recording, channels=layout.names)
+    plain = type(own) is np.ndarray and own.dtype == np.float64  # so it needs no copy, as nothing here changes it
+    return replace(recording, values=own.reshape(values.shape) if plain else values)
 
 
-def _untouched(recording: Recording) -> Estimate:
-    return Estimate(recording.values.copy(), np.zeros(recording.values.shape))
+def _warn_of_left(filled: Filled) -> None:
+    """Say what stays empty without the caller's asking."""
+    for reason in (Left.NEVER_SEEN, Left.NOT_IN_THE_MODEL):
+        if names := [filled.recording.channels[i] for i in np.flatnonzero((filled.left == reason).any(axis=0))]:
+            warn(f"These channels are {reason}, so their gaps stay NaN: {listed(names)}.")
+    if frames := int((filled.left == Left.SUBJECT_ABSENT).any(axis=1).sum()):
+        warn(f"{frames} frames before the subject enters or after they leave stay NaN. extrapolate=True fills them.")

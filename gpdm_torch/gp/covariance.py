@@ -1,6 +1,7 @@
 """A kernel and its noise as dense matrices: any GPyTorch kernel, and a fast path for RBF plus linear terms."""
 
 import math
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,13 +10,25 @@ from gpytorch.kernels import AdditiveKernel, Kernel, LinearKernel, ProductKernel
 from torch import Tensor
 
 from gpdm_torch.gp.kernels import gram
+from gpdm_torch.gp.likelihood import gaussian_nll
+from gpdm_torch.gp.masks import Mask
 
 LOG2_E = math.log2(math.e)
 LEAST_EXPONENT = -120.0  # of 2: subnormal numbers slow a factorisation
 
 
+class _Regressor(ABC):
+    noise: Tensor
+
+    @abstractmethod
+    def matrix(self, left: Tensor, right: Tensor) -> Tensor: ...
+
+    def nll(self, points: Tensor, targets: Tensor, mask: Mask | None) -> Tensor:
+        return gaussian_nll(self.matrix(points, points), self.noise, targets, mask)
+
+
 @dataclass
-class AnyKernel:
+class AnyKernel(_Regressor):
     """Evaluated by GPyTorch and differentiated by autograd."""
 
     kernel: Kernel
@@ -28,7 +41,7 @@ class AnyKernel:
         return self.kernel(points, diag=True)
 
 
-class RbfLinear:
+class RbfLinear(_Regressor):
     """scale · exp(−½ Σ_i (x_i − x'_i)² / ℓ_i²) + Σ_i slope_i x_i x'_i, from the vector [1/ℓ, slopes, scale, noise]."""
 
     def __init__(self, coefficients: Tensor, has_slopes: bool) -> None:

@@ -41,6 +41,11 @@ def inverse_of(factor: Tensor) -> Tensor:
     return root.mT @ root
 
 
+def symmetric_times(matrix: Tensor, columns: Tensor) -> Tensor:
+    """matrix @ columns. MKL is about twice as fast with the thin matrix on the left."""
+    return (columns.mT @ matrix).mT
+
+
 def log_det(factor: Tensor) -> Tensor:
     """ln |K| from the Cholesky factor of K."""
     return 2.0 * factor.diagonal(0, -2, -1).log().sum(-1)

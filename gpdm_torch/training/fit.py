@@ -83,10 +83,10 @@ def train(
 
     # Importing Lightning takes seconds, so a model without steps meets it only if there is something to watch it.
     if not model.finished or (not resuming and (held_out or trainer)):
-        from gpdm_torch.training.loop import Steps, run_steps
+        from gpdm_torch.training.loop import run_steps
 
-        steps = Steps(model, seed, None if resuming else start, held_out)
-        run_steps(steps, progress, options, resume if model.steps else None, checkpoint_seconds)
+        kept = resume if model.steps else None
+        run_steps(model, seed, progress, options, kept, checkpoint_seconds, None if resuming else start, held_out)
     elif not resuming:
         start()
     return model

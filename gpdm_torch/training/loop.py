@@ -22,15 +22,19 @@ from gpdm_torch.training.callbacks import KeepResumable
 from gpdm_torch.training.held_out import HeldOut
 from gpdm_torch.training.trainer import make_trainer, plain_lightning
 
+Start = Callable[[], None]
+
 
 class Steps(LightningModule):
     """The model optimises for itself. `start` chooses its starting point, and is all there is to one without steps."""
 
-    def __init__(self, model: Model, seed: int, start: Callable[[], None] | None, held_out: HeldOut | None) -> None:
+    def __init__(self, model: Model, seed: int, start: Start | None = None, held_out: HeldOut | None = None) -> None:
         super().__init__()
         self.model, self.seed, self.start, self.held_out = model, seed, start, held_out
         if not why_not_plain(model.config):
             self.save_hyperparameters(model.config)
+        if not start:
+            self._remember()
 
     def begin(self) -> None:
         if self.start:
@@ -51,8 +55,8 @@ class Steps(LightningModule):
     def on_train_batch_start(self, batch: Any, batch_idx: int) -> int | None:
         return -1 if self.model.steps and self.model.finished else None
 
-    def training_step(self, _: int) -> None:
-        step, logged = len(self.model.history), {}
+    def training_step(self, step: int) -> None:
+        done, logged = len(self.model.history), {}
         if self.model.steps:
             logged = self.model.advance(self.seed)
         else:
@@ -62,7 +66,7 @@ class Steps(LightningModule):
         self._remember()
         precise = {key: torch.tensor(value, dtype=torch.float64) for key, value in logged.items()}
         self.log_dict(precise, prog_bar=True, logger=False, batch_size=1)
-        self._record(logged, step)
+        self._record(logged, done)
 
     def validation_step(self, _: int) -> None:
         return None
@@ -101,9 +105,18 @@ class Steps(LightningModule):
         del self.model.history[steps:]
 
 
-def run_steps(steps: Steps, progress: bool, options: Mapping[str, Any], resume: Path | None, seconds: float) -> None:
+def run_steps(
+    model: Model,
+    seed: int,
+    progress: bool,
+    options: Mapping[str, Any],
+    resume: Path | None,
+    seconds: float,
+    start: Start | None = None,
+    held_out: HeldOut | None = None,
+) -> None:
     """Run the model's remaining steps. After Ctrl-C it holds its last whole step, and `finished` is false."""
-    model, on_interrupt = steps.model, signal.getsignal(signal.SIGINT)
+    steps, on_interrupt = Steps(model, seed, start, held_out), signal.getsignal(signal.SIGINT)
     keepers = [KeepResumable(resume, seconds)] if resume else []
     with plain_lightning(), running_on(model.device):
         trainer = make_trainer(model, options, progress, keepers)

@@ -1,6 +1,7 @@
 """The numbers behind the report, thinned so that the page stays at a few megabytes. `page/data.js` reads them."""
 
 import base64
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -28,17 +29,17 @@ _NAN = 65535
 Json = dict[str, Any]
 
 
-def report_data(findings: list[Findings], model: Any) -> Json:
-    results = [own.result for own in findings]
-    width = min(max(result.mean.shape[1] for result in results), MAX_CHANNELS)
-    touched = [np.count_nonzero(result.marks > Mark.SMOOTHED) for result in results]
+def report_data(results: Sequence[Result | Findings], model: Any) -> Json:
+    findings = [own if isinstance(own, Findings) else Findings(own) for own in results]
+    bare = [own.result for own in findings]
+    width = min(max(result.mean.shape[1] for result in bare), MAX_CHANNELS)
+    touched = [np.count_nonzero(result.marks > Mark.SMOOTHED) for result in bare]
     shown = np.sort(np.argsort(-np.array(touched), kind="stable")[: min(MAX_SEQUENCES, MAX_CHARTS // width)])
-    frames = sum(len(results[i].mean) for i in shown)
+    frames = sum(len(bare[i].mean) for i in shown)
     return {
-        "sequenceCount": len(results),
+        "sequenceCount": len(bare),
         "sequences": [
-            _sequence(findings[i], len(results[i].mean) / frames) | {"path": _own_path(model, results, i)}
-            for i in shown
+            _sequence(findings[i], len(bare[i].mean) / frames) | {"path": _own_path(model, bare, i)} for i in shown
         ],
         "worst": max(range(len(shown)), key=lambda i: verdict_of(findings[shown[i]]).rank),
         "latent": _latent(model),

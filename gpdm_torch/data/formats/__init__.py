@@ -19,7 +19,7 @@ from gpdm_torch.data.formats.hdf5 import parse_hdf5, parse_slp
 from gpdm_torch.data.formats.matlab import compose_mat, parse_mat
 from gpdm_torch.data.formats.options import Options, Patterns
 from gpdm_torch.data.formats.source import Source, naming, read_bytes
-from gpdm_torch.data.formats.tables import compose_opensim, compose_table, compose_trc, parse_table
+from gpdm_torch.data.formats.tables import compose_opensim, compose_table, compose_trc, parse_delimited
 from gpdm_torch.data.formats.unknown import advice
 from gpdm_torch.data.gaps import Mask
 from gpdm_torch.data.recording import Recording
@@ -39,14 +39,14 @@ class Format:
 
 FORMATS = {
     "c3d": Format(lambda content, _: parse_c3d(content), compose_c3d, ()),
-    "trc": Format(partial(parse_table, required="trc"), compose_trc),
+    "trc": Format(partial(parse_delimited, required="trc"), compose_trc),
     "bvh": Format(parse_bvh, compose_bvh),
     "amc": Format(parse_amc, compose_amc, ("encoding", "skeleton")),
-    "csv": Format(parse_table, partial(compose_table, delimiter=",")),
-    "tsv": Format(parse_table, partial(compose_table, delimiter="\t")),
-    "txt": Format(parse_table, partial(compose_table, delimiter="\t")),
-    "mot": Format(partial(parse_table, required="opensim"), compose_opensim),
-    "sto": Format(partial(parse_table, required="opensim"), compose_opensim),
+    "csv": Format(parse_delimited, partial(compose_table, delimiter=",")),
+    "tsv": Format(parse_delimited, partial(compose_table, delimiter="\t")),
+    "txt": Format(parse_delimited, partial(compose_table, delimiter="\t")),
+    "mot": Format(partial(parse_delimited, required="opensim"), compose_opensim),
+    "sto": Format(partial(parse_delimited, required="opensim"), compose_opensim),
     "npy": Format(lambda content, _: parse_npy(content), compose_npy, ()),
     "npz": Format(parse_npz, compose_npz, ("key",)),
     "mat": Format(parse_mat, compose_mat, ("key",)),

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from gpdm_torch.data.formats.asf import read_asf
 from gpdm_torch.data.formats.limits import check_size, frame_offsets
 from gpdm_torch.data.formats.options import Options
-from gpdm_torch.data.formats.source import Edit, sourced
+from gpdm_torch.data.formats.source import Edit, with_source
 from gpdm_torch.data.formats.text import Text, decode, numbers, quoted, spelt, stated, with_words
 from gpdm_torch.data.recording import Array, Recording, Rotation
 from gpdm_torch.data.skeleton import Skeleton
@@ -112,7 +112,7 @@ def parse_amc(content: bytes, options: Options) -> Recording:
     scale = np.ones(len(channels))
     scale[list(recording.angles)] = np.degrees(1) if ":radians" in contents.settings else 1
     motion = _Motion(text, parts, contents.starts, offsets, first, scale)
-    return sourced(replace(recording, values=values * scale), "AMC", motion)
+    return with_source(replace(recording, values=values * scale), "AMC", motion)
 
 
 def _with_rotations(recording: Recording) -> Recording:

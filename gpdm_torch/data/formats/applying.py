@@ -30,6 +30,14 @@ def apply_options(found: Recording, options: Options) -> Recording:
     return recording
 
 
+def apply_cutoff(found: Recording, options: Options | None) -> Recording:
+    """Only `min_likelihood`, if the file has likelihoods."""
+    if not (options and options.min_likelihood) or found.likelihood is None:
+        return found
+    found.values[_unlikely(found, options.min_likelihood) & ~found.locked] = np.nan
+    return replace(found, source=replace(found.source, options=options))
+
+
 def _with_angles(recording: Recording, patterns: Patterns) -> Recording:
     """Three angles are no marker, whatever their names."""
     angles = set(recording.angles).union(*_matches(recording, patterns, "angles", whole=False))

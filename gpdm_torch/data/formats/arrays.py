@@ -16,7 +16,7 @@ from gpdm_torch.data.formats.asf import parse_asf
 from gpdm_torch.data.formats.limits import MAX_BYTES, check_size
 from gpdm_torch.data.formats.markers import unique
 from gpdm_torch.data.formats.options import Options
-from gpdm_torch.data.formats.source import Edit, damage_to, sourced
+from gpdm_torch.data.formats.source import Edit, damage_to, with_source
 from gpdm_torch.data.recording import Recording, Rotation
 from gpdm_torch.data.sequences import SHAPES, as_frames, is_sequence
 from gpdm_torch.errors import GpdmError, one_of, warn
@@ -60,7 +60,7 @@ def check_shape(shape: tuple[int, ...]) -> None:
 def parse_npy(content: bytes) -> Recording:
     with damage_to("NumPy"):
         array = _frames(io.BytesIO(content), len(content))
-    return sourced(file_recording(array), "NPY", _Stored(array))
+    return with_source(file_recording(array), "NPY", _Stored(array))
 
 
 def parse_npz(content: bytes, options: Options) -> Recording:
@@ -81,7 +81,7 @@ def parse_npz(content: bytes, options: Options) -> Recording:
             and prod(shape) * max(dtype.itemsize, 1) < _SMALL
         }
         recording = _described(file_recording(array), facts)
-    return sourced(recording, "NPZ", _Stored(array, content, entries[key].filename), literal="layout" in facts)
+    return with_source(recording, "NPZ", _Stored(array, content, entries[key].filename), literal="layout" in facts)
 
 
 def _header(file: IO[bytes]) -> tuple[tuple[int, ...], np.dtype[Any]]:

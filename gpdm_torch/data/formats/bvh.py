@@ -10,7 +10,7 @@ import numpy as np
 from gpdm_torch.data.formats.limits import check_depth, check_size
 from gpdm_torch.data.formats.markers import unique
 from gpdm_torch.data.formats.options import Options
-from gpdm_torch.data.formats.source import Edit, sourced
+from gpdm_torch.data.formats.source import Edit, with_source
 from gpdm_torch.data.formats.text import Text, decode, numbers, quoted, rate_of, spelt, stated, with_words
 from gpdm_torch.data.recording import Array, Recording, Rotation
 from gpdm_torch.data.skeleton import Skeleton
@@ -67,7 +67,9 @@ def parse_bvh(content: bytes, options: Options) -> Recording:
     fps = rate_of(period, min(precision, period / 500)) if period else None
     angles = tuple(i for i, name in enumerate(channels) if name.endswith("rotation"))
     recording = Recording(values, channels, fps, angles=angles, rotations=tuple(rotations))
-    return sourced(recording, "BVH", _Motion(text, rows, "".join(text.lines[used[top] : used[motion]])), literal=True)
+    return with_source(
+        recording, "BVH", _Motion(text, rows, "".join(text.lines[used[top] : used[motion]])), literal=True
+    )
 
 
 def _joints(text: Text, rows: list[int]) -> list[tuple[str, list[str]]]:

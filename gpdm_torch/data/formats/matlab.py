@@ -16,7 +16,7 @@ from gpdm_torch.data.formats.hdf5.guard import edited, opened, text
 from gpdm_torch.data.formats.markers import unique
 from gpdm_torch.data.formats.names import describe
 from gpdm_torch.data.formats.options import Options
-from gpdm_torch.data.formats.source import Edit, damage_to, sourced
+from gpdm_torch.data.formats.source import Edit, damage_to, with_source
 from gpdm_torch.data.recording import Recording
 from gpdm_torch.errors import GpdmError, one_of, warn
 
@@ -70,7 +70,7 @@ def parse_mat(content: bytes, options: Options) -> Recording:
     if len(names) == width and not recording.points:
         recording, _ = describe(replace(recording, channels=unique(names)), fill_loads=True)
     fps = next((float(rate.flat[0]) for rate in small.values() if 0 < rate.flat[0] < np.inf), None)
-    return sourced(replace(recording, fps=fps), "MATLAB", _Variable(content, name, array, span))
+    return with_source(replace(recording, fps=fps), "MATLAB", _Variable(content, name, array, span))
 
 
 def _wanted(variables: Variables, key: str | None) -> list[str]:

@@ -32,6 +32,7 @@ class Edit:
 
 
 Writer = Callable[[Edit], bytes]  # of the whole file
+Rewrite = Callable[[Array, Mask], bytes]  # the same from only the values, and which of them changed
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,10 +61,15 @@ class Source:
         return (values != self.original.values) & ~(np.isnan(values) & np.isnan(self.original.values))
 
 
-def sourced(
+def with_source(
     recording: Recording, format: str, writer: Writer, zeros: Sequence[tuple[int, ...]] = (), literal: bool = False
 ) -> Recording:
     return replace(recording, source=Source(format, recording, writer, zeros, literal))
+
+
+def sourced(recording: Recording, format: str, rewrite: Rewrite) -> Recording:
+    """For a format that cannot show a value as an estimate."""
+    return with_source(recording, format, lambda edit: rewrite(edit.values, edit.changed))
 
 
 @contextmanager

@@ -46,7 +46,7 @@ class ChannelGP(GapModel):
 
     def predict(self, timeline: Timeline, draft: Draft, wanted: Flags) -> Draft:
         if not self.short_among_markers:
-            wanted = wanted & ~(timeline.among_markers & (timeline.gap_lengths <= tuning.SHORT_GAP))
+            wanted = wanted & ~(timeline.among_markers & (timeline.gap_lengths() <= tuning.SHORT_GAP))
         result, regressor = draft.blank(), Regressor(self.fit_steps, self.share_weights)
         relevance: dict[Hashable, Relevance] = {}
         standard = (draft.mean - draft.mean.mean(0)) / timeline.spread

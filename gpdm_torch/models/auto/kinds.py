@@ -51,7 +51,7 @@ def _outdone(recipe: Recipe, errors: Opinions, trial: Int[Tensor, " values"]) ->
 
 def kinds_of(timeline: Timeline, wanted: Flags, short_decisiveness: float) -> list[Kind]:
     """Short and long gaps, in markers and in other channels, as far as there are any."""
-    long = wanted & (timeline.gap_lengths > tuning.SHORT_GAP)
+    long = wanted & (timeline.gap_lengths() > tuning.SHORT_GAP)
     short = wanted & ~long
     markers, hedging = timeline.of_markers, Recipe(decisiveness=short_decisiveness)
     kinds = [

@@ -58,7 +58,7 @@ class MarkerGP(GapModel):
             gaps = timeline.gaps(wanted, points)
             gaps = timeline.bundled(gaps) if self.bundle else gaps
             gaps = [gap for gap in gaps if len(timeline.usable(gap.channels)) and not cloud.doubt[gap.frames].all()]
-            lengths = (timeline.gap_lengths * wanted)[:, channels[:, 0]]
+            lengths = (timeline.gap_lengths() * wanted)[:, channels[:, 0]]
             again = [
                 gap for gap in gaps if self.revisit and _too_early(cloud, lengths, points.index(gap.channels), gap)
             ]

@@ -34,7 +34,7 @@ class MarkovGP(GapModel):
     def predict(self, timeline: Timeline, draft: Draft, wanted: Flags) -> Draft:
         result, time = draft.blank(), torch.arange(len(wanted))
         has_past, has_future = time - self.order >= timeline.bounds[:, 0], time + self.order <= timeline.bounds[:, 1]
-        unknown, lost = ~timeline.seen & (has_past & has_future)[:, None], timeline.gap_lengths > tuning.MARKOV_GAP
+        unknown, lost = ~timeline.seen & (has_past & has_future)[:, None], timeline.gap_lengths() > tuning.MARKOV_GAP
         wanted = wanted & timeline.throughout(unknown & ~lost)
         for group in _groups(timeline, lost, self.channels):
             rows = has_past & ~torch.stack([lost[:, group].any(1).roll(k) for k in range(self.order + 1)]).any(0)

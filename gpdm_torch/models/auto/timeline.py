@@ -149,9 +149,12 @@ class Timeline:
         opens = self.seen.roll(1, 0) | (self.bounds[:, :1] == torch.arange(len(self.seen))[:, None])
         return (opens & ~self.seen).T.flatten().cumsum(0).view(self.seen.T.shape).T * ~self.seen
 
-    @cached_property
     def gap_lengths(self) -> Int[Tensor, "frames channels"]:
         """For each missing value the length of its gap, and 0 for the others."""
+        return self._gap_lengths
+
+    @cached_property
+    def _gap_lengths(self) -> Int[Tensor, "frames channels"]:
         return self.gap_numbers.flatten().bincount()[self.gap_numbers] * ~self.seen
 
     def throughout(self, flags: Flags) -> Flags:

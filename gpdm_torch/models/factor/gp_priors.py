@@ -28,6 +28,11 @@ class Expectations(NamedTuple):
     leftover: Float[Tensor, " j"]
 
 
+def squared_exponential(a: Tensor, b: Tensor, lengthscale: Tensor) -> Tensor:
+    """Between factors × points × dimensions, with a lengthscale for each factor and dimension."""
+    return (-0.5 * ((a[:, :, None] - b[:, None]) / lengthscale[:, None, None]).square().sum(-1)).exp()
+
+
 class GaussianProcess(FactorPrior):
     """f_ij ~ N(φ_ij, I/η_j), φ_ij ~ GP(0, kernel + bias), with a copy of the kernel of time for each factor.
 
@@ -94,7 +99,7 @@ class GaussianProcess(FactorPrior):
         return self._held or self._expectations()
 
     def at(self, draws: Float[Tensor, "draws j t q"]) -> Expectations:
-        """The same as averages over known inputs. With one draw, `first` takes v to the mean of φ (eq. 21–23)."""
+        """The same as averages over known inputs."""
         inputs, count = draws.transpose(0, 1).flatten(1, 2), len(draws)
         whitened = gram(self.kernel, inputs, self.locations) @ self._whitener().mT
         leftover = self.kernel(inputs, diag=True).sum(1) - whitened.square().sum((1, 2))
@@ -102,6 +107,11 @@ class GaussianProcess(FactorPrior):
         return Expectations(
             features.unflatten(1, (count, -1)).mean(1), features.mT @ features / count, leftover / count
         )
+
+    def features(self, inputs: Float[Tensor, "j t q"]) -> tuple[Float[Tensor, "j t m"], Float[Tensor, " j"]]:
+        """The matrix that takes v to the mean of φ at known inputs, and the trace of φ's covariance (eq. 21–23)."""
+        psi = self.at(inputs[None])
+        return psi.first, psi.leftover
 
     def smooth(self, mean: Tensor) -> Tensor:
         """⟨φ⟩ (eq. 41)."""
@@ -179,7 +189,7 @@ class DynamicalSystem(GaussianProcess):
     Each coordinate has the posterior N(μ, (K_tt⁻¹ + diag λ)⁻¹) of Damianou et al. (2011).
     """
 
-    time_kernel: Kernel
+    kernel_of_time: Kernel  # the learned copies of the setting `time_kernel`
 
     def __init__(
         self,
@@ -200,9 +210,9 @@ class DynamicalSystem(GaussianProcess):
                 f"{kernels.MAX_QUADRATURE_DIMENSIONS}. Lower latent_dim, or use ScaleKernel(RBFKernel())."
             )
         if time_kernel is None:
-            self.templates["time_kernel"] = kernels.squared_exponential(1.0, 1.0) + kernels.bias(0.1)
+            self.templates["kernel_of_time"] = kernels.squared_exponential(1.0, 1.0) + kernels.bias(0.1)
         else:
-            self.templates["time_kernel"] = kernels.checked("time_kernel", time_kernel, 1)
+            self.templates["kernel_of_time"] = kernels.checked("time_kernel", time_kernel, 1)
 
     def setup(self, factors: int, frames: int, channels: int) -> None:
         super().setup(factors, frames, channels)
@@ -220,17 +230,17 @@ class DynamicalSystem(GaussianProcess):
         nearest = (even[..., None] - first[:, None]).abs().argmin(-1, True)
         self.locations.copy_(torch.cat([even[..., None], covariates.take_along_dim(nearest, 1)[..., 1:]], -1))
 
-    def time_covariance(self) -> Float[Tensor, "j t t"]:
+    def time_kernel(self) -> Float[Tensor, "j t t"]:
         """K_tt."""
         white = torch.diag_embed(self.log_white.exp()[:, None].expand(-1, self.frames))
-        return kernels.jittered(self.time_kernel, self.times(self.frames)) + white
+        return kernels.jittered(self.kernel_of_time, self.times(self.frames)) + white
 
     def covariate_posterior(self) -> tuple[Float[Tensor, "j t q"], Float[Tensor, " j"]]:
         """The covariates' marginal variances, and each factor's KL(q(X) ‖ p(X)).
 
         With B = I + Λ^½ K Λ^½, the covariance is Λ^−½ (I − B⁻¹) Λ^−½, and 2 KL = tr B⁻¹ + ln |B| + μᵀ K⁻¹ μ − T.
         """
-        kernel, root = self.time_covariance(), (0.5 * self.log_certainty).exp()
+        kernel, root = self.time_kernel(), (0.5 * self.log_certainty).exp()
         eye = torch.eye(self.frames).to(kernel)
         factor = cholesky(eye + root[..., :, None] * kernel[:, None] * root[..., None, :])
         diagonal = torch.linalg.solve_triangular(factor, eye, upper=False).square().sum(-2)

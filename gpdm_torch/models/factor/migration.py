@@ -12,8 +12,8 @@ def with_kernel_modules(state: dict[str, Any], fresh: dict[str, Any]) -> dict[st
     state["prior.kernel.base_kernel.raw_lengthscale"] = state.pop("prior.log_lengthscale")[:, None]
     if "prior.log_time_kernel" in state:
         lengthscale, variance, white, bias = state.pop("prior.log_time_kernel").T
-        state["prior.time_kernel.kernels.0.base_kernel.raw_lengthscale"] = lengthscale[:, None, None]
-        state["prior.time_kernel.kernels.0.raw_outputscale"] = variance
-        state["prior.time_kernel.kernels.1.raw_constant"] = bias[:, None]
+        state["prior.kernel_of_time.kernels.0.base_kernel.raw_lengthscale"] = lengthscale[:, None, None]
+        state["prior.kernel_of_time.kernels.0.raw_outputscale"] = variance
+        state["prior.kernel_of_time.kernels.1.raw_constant"] = bias[:, None]
         state["prior.log_white"] = white
     return state

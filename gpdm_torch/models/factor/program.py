@@ -116,7 +116,7 @@ def _prior_inputs(prior: GaussianProcess, draws: int = 1) -> Tensor:
     pyro.factor("hyperparameters", prior.log_hyperprior().sum())
     if not isinstance(prior, DynamicalSystem):
         return prior.times(prior.frames)[None]
-    root = cholesky(prior.time_covariance())[:, None]
+    root = cholesky(prior.time_kernel())[:, None]
     centre = root.new_zeros(draws, *prior.log_certainty.shape)
     with pyro.poutine.scale(scale=1 / draws):
         return _sample("x", dist.MultivariateNormal(centre, scale_tril=root, validate_args=False)).mT
@@ -124,7 +124,7 @@ def _prior_inputs(prior: GaussianProcess, draws: int = 1) -> Tensor:
 
 def _guide_inputs(prior: FactorPrior, draws: int = 1) -> None:
     if isinstance(prior, DynamicalSystem):
-        inverse = torch.cholesky_inverse(cholesky(prior.time_covariance()))
+        inverse = torch.cholesky_inverse(cholesky(prior.time_kernel()))
         root = inverse_root(inverse[:, None] + torch.diag_embed(prior.log_certainty.exp()))
         centre = prior.covariates.mT.expand(draws, -1, -1, -1)
         with pyro.poutine.scale(scale=1 / draws):
@@ -137,7 +137,7 @@ def _prior_centre(prior: FactorPrior, eta: Tensor) -> Tensor:
         return eta.new_zeros(())
     inputs = _prior_inputs(prior)
     inducing = _sample("u", dist.Normal(torch.zeros_like(prior.inducing_mean.permute(2, 0, 1)), 1.0))
-    features, _, leftover = prior.at(inputs)
+    features, leftover = prior.features(inputs[0])
     # The guide keeps p(φ | u, X), which cancels. Averaging ln N(f | φ, 1/η) over it leaves this term.
     pyro.factor("phi", -0.5 * prior.channels * (eta * leftover).sum())
     return features @ inducing.permute(1, 2, 0)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpdm_torch.data.recording import Array
-from gpdm_torch.models.stylistic.observation import SEARCH_PHASES, Observation, blend
+from gpdm_torch.models.stylistic.observation import SEARCH_PHASES, Observation, blend, with_missing
 from gpdm_torch.models.stylistic.style import evidence
 
 _RESTART_COST = 30.0  # in nats, of a leap to another phase and style
@@ -37,7 +37,7 @@ def infer(model: Observation, codes: Array) -> Path:
         precision, _ = model.weigh(codes - offsets - blend(styles, bases))
         pooled = _pooled(evidence(bases, codes, precision), model.dynamics.speed, restarts)
         styles, offsets, precisions = model.adapt(pooled)
-        states, covariances = smooth_phases(model, codes - offsets, phases, styles, speed, restarts)
+        states, covariances = smooth_phases(model, codes - offsets, None, phases, styles, speed, restarts)
         moved = np.abs(model.dynamics.difference(states[:, 0] - phases)).max()
         phases = states[:, 0]
         if moved < 1e-3:
@@ -47,13 +47,15 @@ def infer(model: Observation, codes: Array) -> Path:
 
 def smooth_phases(
     model: Observation,
-    codes: Array,
+    values: Array,
+    seen: Array | None,
     phases: Array,
     styles: Array,
     speed: float,
     restarts: frozenset[int] = frozenset(),
 ) -> tuple[Array, Array]:
-    """The E-step, linearised about `phases`."""
+    """The E-step, linearised about `phases`. A missing value is NaN, or not `seen`."""
+    codes = with_missing(values, seen)
     mean, slope = (blend(styles, part) for part in model.at(phases))
     weighted = slope * model.weigh(codes - mean)[0]
     pull, information = np.nansum(weighted * (codes - mean), 1), (weighted * slope).sum(1)

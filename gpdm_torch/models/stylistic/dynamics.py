@@ -45,6 +45,22 @@ class Dynamics:
         """Differences of phases, the short way round."""
         return gaps - np.rint(gaps) if self.rhythmic else gaps
 
+    def advance(self, state: Array, covariance: Array) -> tuple[Array, Array]:
+        """Eq. A.1 and A.2, over any leading dimensions."""
+        return state @ TRANSITION.T, TRANSITION @ covariance @ TRANSITION.T + self.noise
+
+    def correct(self, state: Array, covariance: Array, pull: Array, information: Array) -> tuple[Array, Array]:
+        """`kalman.correct` on copies, over any leading dimensions."""
+        state, covariance = np.array(state, float), np.array(covariance, float)
+        pull, information = (np.broadcast_to(part, state.shape[:-1]) for part in (pull, information))
+        for i in np.ndindex(pull.shape):
+            kalman.correct(state[i], covariance[i], float(pull[i]), float(information[i]), self.speeds)
+        return state, covariance
+
+    def ahead(self, state: Array, covariance: Array, frames: int) -> tuple[Array, Array]:
+        """The mean and variance of the phase in each of the next frames."""
+        return kalman.ahead(state, covariance, self.noise, frames)
+
     def smooth(
         self, phases: Array, pull: Array, information: Array, speed: float, restarts: frozenset[int] = frozenset()
     ) -> tuple[Array, Array]:

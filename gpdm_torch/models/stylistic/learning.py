@@ -28,7 +28,7 @@ def learn(pieces: Sequence[Piece], dynamics: Dynamics, styles: int, rounds: int)
     for _ in track(range(rounds), "Aligning"):
         for piece, style in zip(pieces, weights, strict=True):
             states, _ = smooth_phases(
-                model, piece.codes, piece.phases, np.tile(style, (len(piece.codes), 1)), piece.speed
+                model, piece.codes, None, piece.phases, np.tile(style, (len(piece.codes), 1)), piece.speed
             )
             piece.phases = states[:, 0]
         # Where a piece has gaps, its curve follows what the model expects of its style.

@@ -40,6 +40,14 @@ class Observation:
     def priors(self) -> Priors:
         return Priors(self.style_mean, self.style_std**-2, self.offset_variance, self.noise, float(self.frame_weight))
 
+    @property
+    def slopes(self) -> Array:
+        return self.table.slopes
+
+    @property
+    def prior_precision(self) -> Array:
+        return np.diag(self.priors.style_precision)
+
     @cached_property
     def swing(self) -> Array:
         """Each channel's variance between two random phases."""
@@ -57,17 +65,26 @@ class Observation:
         speed = self.dynamics.speed * np.exp(np.minimum((style - self.style_mean) @ self.log_speed, 5.0))
         return np.minimum(np.maximum(speed, self.dynamics.slowest), self.dynamics.fastest)
 
-    def weigh(self, errors: Array) -> tuple[Array, Array]:
-        """Each error's precision, and each frame's cost. A missing error is NaN."""
-        return weigh(np.ascontiguousarray(errors), self.noise, self.priors.frame_weight)
+    def weigh(self, errors: Array, seen: Array | None = None) -> tuple[Array, Array]:
+        """Each error's precision, and each frame's cost. A missing error is NaN, or not `seen`."""
+        errors = with_missing(errors, seen)
+        rows = np.ascontiguousarray(errors).reshape(-1, len(self.noise))
+        precision, costs = weigh(rows, self.noise, self.priors.frame_weight)
+        return precision.reshape(errors.shape), costs.reshape(errors.shape[:-1])
+
+    def evidence(self, bases: Array, values: Array, precision: Array) -> Array:
+        """`style.evidence` with all of U R⁻¹ Uᵀ, and not only the triangle that `adapt` reads."""
+        rows = np.concatenate([bases, values[:, None], np.ones_like(values[:, None])], axis=1)
+        weighted = rows * precision[:, None]
+        return np.concatenate([weighted, weighted @ rows.swapaxes(1, 2)], axis=2)
 
     def adapt(self, evidence: Array) -> tuple[Array, Array, Array]:
         """The best styles and offsets, and the styles' precisions."""
         return adapt(self.priors, evidence)
 
-    def search(self, codes: Array) -> tuple[Array, Array]:
+    def search(self, values: Array, seen: Array | None = None) -> tuple[Array, Array]:
         """For one frame on its own, the cost of each of SEARCH_PHASES and the best style there."""
-        return search(self.priors, self._search_table, codes)
+        return search(self.priors, self._search_table, with_missing(values, seen))
 
     @cached_property
     def _search_table(self) -> Search:
@@ -101,6 +118,11 @@ def split_missing(codes: Array) -> tuple[Array, Array]:
     """Codes with zeros in the gaps, and a mask of ones where they are seen."""
     missing = np.isnan(codes)
     return np.where(missing, 0.0, codes), 1.0 - missing
+
+
+def with_missing(values: Array, seen: Array | None) -> Array:
+    """The reverse of `split_missing`. Without a mask, the values have their NaN already."""
+    return values if seen is None else np.where(seen, values, np.nan)
 
 
 def blend(styles: Array, bases: Array) -> Array:

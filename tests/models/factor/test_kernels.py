@@ -18,6 +18,7 @@ from tests.models.factor.drawn import damage, draw
 
 DATA = damage(draw(8, 12, 4, 2))
 PLACES = [(GaussianProcess, "kernel"), (DynamicalSystem, "kernel"), (DynamicalSystem, "time_kernel")]
+LEARNED = {"kernel": "kernel", "time_kernel": "kernel_of_time"}
 
 
 def fitted(prior, data=DATA, **settings):
@@ -34,7 +35,7 @@ def test_priors_constraints_and_frozen_parameters_hold(prior, name, inference):
     other.raw_outputscale.requires_grad_(False)
     given = tight + other
     model = fitted(prior(**{name: given}), inference=inference, svi_iterations=5)
-    tight, other = getattr(model.prior, name).kernels
+    tight, other = getattr(model.prior, LEARNED[name]).kernels
     assert (tight.base_kernel.lengthscale - 5).abs().max() < 0.01 and (tight.raw_outputscale != 0).all()
     assert (other.base_kernel.lengthscale - 0.35).abs().max() < 0.05 and (other.raw_outputscale == 0).all()
     assert all(not p.any() for p in given.parameters())  # the user's own object is left alone
@@ -56,7 +57,7 @@ def test_a_broad_prior_is_weighed_against_the_data(inference):
 def test_a_distant_prior_without_a_mean_or_a_setter_holds(prior, name):
     kernel = k.ScaleKernel(k.RBFKernel(lengthscale_prior=SmoothedBoxPrior(4.0, 5.0)))
     kernel.register_prior("std_prior", NormalPrior(2.0, 0.01), lambda owner: owner.outputscale.sqrt())
-    learned = getattr(fitted(prior(**{name: kernel}), inference="hybrid").prior, name)
+    learned = getattr(fitted(prior(**{name: kernel}), inference="hybrid").prior, LEARNED[name])
     assert (learned.base_kernel.lengthscale - 4.5).abs().max() < 0.55 and (learned.outputscale - 4).abs().max() < 0.1
 
 
@@ -66,7 +67,7 @@ def test_the_bound_holds_the_log_prior():
 
     weighed, free = model(NormalPrior(2.0, 0.5)), model(None)
     free.load_state_dict(weighed.state_dict(), strict=False)
-    expected = NormalPrior(2.0, 0.5).log_prob(weighed.prior.time_kernel.lengthscale).sum()
+    expected = NormalPrior(2.0, 0.5).log_prob(weighed.prior.kernel_of_time.lengthscale).sum()
     assert (weighed.bound() - free.bound()).item() == pytest.approx(expected.item())
 
 
@@ -84,7 +85,7 @@ def test_the_bound_holds_the_log_prior():
 def test_each_factor_learns_its_own_copy_of_any_kernel(prior, name, kernel):
     model = fitted(prior(**{name: kernel}), inference="hybrid")
     assert model.history[1]["objective"] < model.history[0]["objective"]
-    for learned, given in zip(getattr(model.prior, name).parameters(), kernel.parameters(), strict=True):
+    for learned, given in zip(getattr(model.prior, LEARNED[name]).parameters(), kernel.parameters(), strict=True):
         assert learned.shape == (2, *given.shape) and (learned != given).any()
 
 

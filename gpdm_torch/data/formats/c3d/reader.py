@@ -18,7 +18,7 @@ from gpdm_torch.data.formats.c3d.parameters import (
 from gpdm_torch.data.formats.c3d.storage import find_storage, first_frame
 from gpdm_torch.data.formats.c3d.writer import Trial
 from gpdm_torch.data.formats.markers import marker_recording
-from gpdm_torch.data.formats.source import sourced
+from gpdm_torch.data.formats.source import with_source
 from gpdm_torch.data.recording import Recording
 from gpdm_torch.errors import GpdmError, warn
 
@@ -65,7 +65,7 @@ def parse_c3d(content: bytes) -> Recording:
     analog = analog.astype("<f4")
     trial = Trial(header, parameters, points[..., 3].copy(), analog, tail, scale, rate, start)
     measured = [point for point, label in zip(recording.points, labels, strict=True) if label not in outputs]
-    return sourced(recording, "C3D", trial, measured)
+    return with_source(recording, "C3D", trial, measured)
 
 
 def _header(content: bytes) -> tuple[int, bytes]:

@@ -12,7 +12,8 @@ from gpdm_torch.data.formats.c3d.analog import describe_analog
 from gpdm_torch.data.formats.c3d.parameters import BLOCK, INTEGER, REAL, TEXT, Parameters, padded
 from gpdm_torch.data.formats.markers import marker_positions
 from gpdm_torch.data.formats.source import Edit
-from gpdm_torch.data.recording import Recording
+from gpdm_torch.data.gaps import Mask
+from gpdm_torch.data.recording import Array, Recording
 from gpdm_torch.errors import GpdmError, warn
 
 _MISSING, _INTERPOLATED, _MEASURED = -1, 0, 1  # residuals
@@ -58,6 +59,10 @@ class Trial:
         header[294:298] = bytes(4)  # points to a section that no program uses, and that is not kept
         return bytes(header) + parameters.to_bytes() + data + self.rotations
 
+    def to_bytes(self, values: Array, changed: Mask) -> bytes:
+        """With every changed value shown as an estimate."""
+        return self(Edit(values, changed, changed))
+
     def with_markers(self, names: Sequence[str]) -> "Trial":
         """With further markers after its own."""
         parameters, (frames, markers) = deepcopy(self.parameters), self.residuals.shape
@@ -98,7 +103,7 @@ def compose_c3d(recording: Recording) -> bytes:
         own = replace(recording, values=recording.values[:, :width], channels=recording.channels[:width])
         if source.fits(own) and recording.points[: width // 3] == source.original.points:
             changed = np.pad(source.changed(own.values), ((0, 0), (0, positions[0].size - width)))
-            return source.writer.with_markers(recording.markers[width // 3 :])(Edit(positions, changed, changed))
+            return source.writer.with_markers(recording.markers[width // 3 :]).to_bytes(positions, changed)
         warn("The frames or markers are not those that were read, so analog data and events are left out.")
     if not 0 <= recording.first_frame < 2**31:
         raise GpdmError(f"C3D cannot start at frame {recording.first_frame}. Write CSV or NPZ.")
@@ -111,5 +116,4 @@ def compose_c3d(recording: Recording) -> bytes:
     scale = max(np.nanmax(np.abs(positions), initial=0) / 32000, 1e-9)
     residuals, analog = np.full(positions.shape[:2], _MEASURED, np.float32), np.empty((frames, 0), np.float32)
     trial = Trial(bytes(BLOCK), parameters, residuals, analog, b"", scale, recording.fps or 0, recording.first_frame)
-    changed = changed[:, np.array(recording.points)]
-    return trial(Edit(positions, changed, changed))
+    return trial.to_bytes(positions, changed[:, np.array(recording.points)])

@@ -9,7 +9,7 @@ import numpy as np
 from gpdm_torch.data.formats.hdf5.guard import edited, text
 from gpdm_torch.data.formats.keypoints import pose_recording, unscored
 from gpdm_torch.data.formats.limits import check_size
-from gpdm_torch.data.formats.source import Edit, sourced
+from gpdm_torch.data.formats.source import Edit, with_source
 from gpdm_torch.data.recording import Array, Recording
 from gpdm_torch.errors import GpdmError
 
@@ -46,7 +46,7 @@ def parse_analysis(file: "File", content: bytes) -> Recording:
         recording = replace(recording, labelled=unscored(recording, _read(file, "instance_scores", shape[:2])))
     else:
         recording = replace(recording, likelihood=None)
-    return sourced(recording, "SLEAP analysis file", _Analysis(content))
+    return with_source(recording, "SLEAP analysis file", _Analysis(content))
 
 
 def _order(file: "File", name: str, count: int) -> list[int]:

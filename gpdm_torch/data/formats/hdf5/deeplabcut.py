@@ -13,7 +13,7 @@ from gpdm_torch.data.formats.hdf5.guard import edited, text
 from gpdm_torch.data.formats.hdf5.labels import literal
 from gpdm_torch.data.formats.keypoints import LABELLED_IMAGES, Keypoint, find_keypoints, keypoint_recording
 from gpdm_torch.data.formats.limits import check_size, frame_offsets
-from gpdm_torch.data.formats.source import Edit, sourced
+from gpdm_torch.data.formats.source import Edit, with_source
 from gpdm_torch.data.recording import Array, Recording
 from gpdm_torch.errors import GpdmError, one_of
 
@@ -84,7 +84,7 @@ def parse_deeplabcut(file: "File", content: bytes, key: str | None) -> Recording
         raise GpdmError(f"The table {key} has no frames with a body part's x and y. Save other tables as CSV.")
     offsets = frame_offsets(index.astype(np.float64), range(len(index)), "Row")
     recording = keypoint_recording(_spread(blocks, offsets), keypoints, int(index[0]))
-    return sourced(recording, "DeepLabCut HDF5", _Table(content, key, keypoints, offsets))
+    return with_source(recording, "DeepLabCut HDF5", _Table(content, key, keypoints, offsets))
 
 
 def _info(group: "Group") -> str:

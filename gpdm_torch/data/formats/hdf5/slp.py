@@ -14,7 +14,7 @@ from gpdm_torch.data.formats.hdf5.guard import edited, opened
 from gpdm_torch.data.formats.keypoints import pose_recording, say_untracked
 from gpdm_torch.data.formats.limits import MAX_FRAMES_PER_ROW, check_size
 from gpdm_torch.data.formats.options import Options
-from gpdm_torch.data.formats.source import Edit, sourced
+from gpdm_torch.data.formats.source import Edit, with_source
 from gpdm_torch.data.recording import Recording
 from gpdm_torch.errors import GpdmError, one_of
 
@@ -89,7 +89,9 @@ def parse_slp(content: bytes, options: Options) -> Recording:
             labelled[number - first, k] = True
     names = [track.name if track else "" for track in tracks]
     recording = pose_recording(poses, scores, names, skeleton.node_names, first)
-    return sourced(replace(recording, labelled=labelled.reshape(count, -1)), "SLEAP", _Project(content, video, first))
+    return with_source(
+        replace(recording, labelled=labelled.reshape(count, -1)), "SLEAP", _Project(content, video, first)
+    )
 
 
 def _sleap_io() -> Any:

@@ -1,5 +1,6 @@
 """Delimited text: plain and long tables, TRC, MOT and STO, and the exports of capture systems and pose trackers."""
 
+from gpdm_torch.data.formats.applying import apply_cutoff
 from gpdm_torch.data.formats.options import Options
 from gpdm_torch.data.formats.tables.deeplabcut import parse_deeplabcut
 from gpdm_torch.data.formats.tables.motive import parse_motive
@@ -12,10 +13,15 @@ from gpdm_torch.data.formats.tables.vicon import parse_vicon
 from gpdm_torch.data.formats.text import decode
 from gpdm_torch.data.recording import Recording
 
-__all__ = ["compose_opensim", "compose_table", "compose_trc", "parse_table"]
+__all__ = ["compose_opensim", "compose_table", "compose_trc", "parse_delimited", "parse_table"]
 
 
-def parse_table(content: bytes, options: Options, required: str = "") -> Recording:
+def parse_table(content: bytes, options: Options, trc: bool = False) -> Recording:
+    """A table whose points under `min_likelihood` are missing."""
+    return apply_cutoff(parse_delimited(content, options, "trc" if trc else ""), options)
+
+
+def parse_delimited(content: bytes, options: Options, required: str = "") -> Recording:
     """Each parser gives None unless it finds its own header. The suffix may require "trc" or "opensim"."""
     sheet = Sheet(decode(content, options.encoding))
     recording = (

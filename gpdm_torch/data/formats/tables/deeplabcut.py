@@ -4,15 +4,17 @@ import re
 
 import numpy as np
 
+from gpdm_torch.data.formats.applying import apply_cutoff
 from gpdm_torch.data.formats.keypoints import LABELLED_IMAGES, find_keypoints, keypoint_recording
-from gpdm_torch.data.formats.source import sourced
+from gpdm_torch.data.formats.options import Options
+from gpdm_torch.data.formats.source import with_source
 from gpdm_torch.data.formats.tables.grid import check_widths, numbered_grid
 from gpdm_torch.data.formats.tables.sheet import Sheet, trimmed
 from gpdm_torch.data.recording import Recording
 from gpdm_torch.errors import GpdmError
 
 
-def parse_deeplabcut(sheet: Sheet) -> Recording | None:
+def parse_deeplabcut(sheet: Sheet, options: Options | None = None) -> Recording | None:
     top, last = sheet.find("bodyparts"), sheet.find("coords")
     if last is None and (top is None or sheet.find("scorer") is None):  # a long table may have such a column
         return None
@@ -35,4 +37,4 @@ def parse_deeplabcut(sheet: Sheet) -> Recording | None:
     recording = keypoint_recording(table, keypoints, first)
     grid.columns = columns
     grid.marks = {p: k.likelihood for p, k in zip(recording.points, keypoints, strict=True) if k.likelihood is not None}
-    return sourced(recording, "DeepLabCut CSV", grid.rewrite)
+    return apply_cutoff(with_source(recording, "DeepLabCut CSV", grid), options)

@@ -10,6 +10,7 @@ from gpdm_torch.data.formats.limits import check_size, frame_offsets
 from gpdm_torch.data.formats.source import Edit
 from gpdm_torch.data.formats.tables.sheet import Sheet, trimmed
 from gpdm_torch.data.formats.text import line_end
+from gpdm_torch.data.gaps import Mask
 from gpdm_torch.data.recording import Array
 from gpdm_torch.errors import GpdmError, warn
 
@@ -33,9 +34,11 @@ class Grid:
     offsets: Indices  # the frame of each row, from 0
     columns: Sequence[int]  # of each of an owner's channels
     clocks: Mapping[int, Array]  # frame numbers and times by column, one for each row
+    count_cell: tuple[int, int] | None = None  # where the header states the number of rows
+    likelihoods: dict[int, Sequence[int]] = field(default_factory=dict)  # `marks` by column, as `doubt` takes them
+    cutoff: float = 0.0
     owners: Indices = field(default_factory=lambda: np.zeros(1, np.int64))  # of each row, from 0
     carried: Sequence[int] = ()  # columns that a new row copies from its owner's first
-    count_cell: tuple[int, int] | None = None  # where the header states the number of rows
     marks: dict[tuple[int, ...], int] = field(default_factory=dict)  # the column that vouches for each point
     mark: Mark = always_likelihood
 
@@ -46,6 +49,13 @@ class Grid:
         spread = np.full((frames, owners, values.shape[1]), np.nan)
         spread[self.offsets, self.owners] = values
         return spread.reshape(frames, -1)
+
+    def doubt(self, values: Array, likelihoods: dict[int, Sequence[int]], cutoff: float | None) -> None:
+        """Make the channels that a column vouches for missing where it is under the cutoff."""
+        self.likelihoods, self.cutoff = likelihoods, cutoff or 0.0
+        for column, point in likelihoods.items() if cutoff else ():
+            low = self.spread(strict_numbers(self.sheet, self.rows, [column]))[:, 0] < self.cutoff
+            values[np.ix_(low, point)] = np.nan
 
     def check_count(self, stated: float, cell: tuple[int, int]) -> None:
         """People trim rows and leave the count, so only a last row that looks cut is refused."""
@@ -66,7 +76,11 @@ class Grid:
         *above, last = (len(end.replace(",", ".").partition(".")[2]) if end else -1 for end in ends)
         return not above or last < min((digits for digits in above if digits >= 0), default=-1)
 
-    def rewrite(self, edit: Edit) -> bytes:
+    def rewrite(self, values: Array, changed: Mask) -> bytes:
+        """With every changed value shown as an estimate."""
+        return self(Edit(values, changed, changed, self.cutoff))
+
+    def __call__(self, edit: Edit) -> bytes:
         lines, edited = list(self.sheet.lines), self.edited(edit)
         for row, new in zip(self.rows, edited, strict=True):
             lines[row] = "".join(new)
@@ -82,7 +96,7 @@ class Grid:
         index = np.full(touched.shape, -1)
         index[self.offsets, self.owners] = np.arange(len(self.rows))
         marks: dict[int, list[tuple[tuple[int, ...], int]]] = {}
-        for point, column in self.marks.items():
+        for point, column in (self.marks | {tuple(p): c for c, p in self.likelihoods.items()}).items():
             marks.setdefault(point[0] // width, []).append((point, column))
 
         def with_values(line: str, frame: int, owner: int) -> str:

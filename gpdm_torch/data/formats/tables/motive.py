@@ -1,7 +1,7 @@
 """The CSV export of OptiTrack Motive: markers, rigid bodies and bones, among columns of errors and qualities."""
 
 from gpdm_torch.data.formats.markers import is_ghost, unique
-from gpdm_torch.data.formats.source import sourced
+from gpdm_torch.data.formats.source import with_source
 from gpdm_torch.data.formats.tables.grid import check_widths, numbered_grid
 from gpdm_torch.data.formats.tables.sheet import Sheet
 from gpdm_torch.data.formats.text import stated
@@ -69,4 +69,4 @@ def parse_motive(sheet: Sheet) -> Recording | None:
         rotations=tuple(rotations),
         passive=tuple(passive),
     )
-    return sourced(recording, "OptiTrack Motive CSV", grid.rewrite, zeros)
+    return with_source(recording, "OptiTrack Motive CSV", grid, zeros)

@@ -7,7 +7,7 @@ import numpy as np
 
 from gpdm_torch.data.formats.markers import unique
 from gpdm_torch.data.formats.names import describe, in_degrees, words
-from gpdm_torch.data.formats.source import Edit, sourced
+from gpdm_torch.data.formats.source import Edit, with_source
 from gpdm_torch.data.formats.tables.clocks import Clocks
 from gpdm_torch.data.formats.tables.grid import Grid, check_widths, strict_numbers
 from gpdm_torch.data.formats.tables.sheet import Sheet, as_text, from_text, trimmed
@@ -43,7 +43,7 @@ class _Storage:
     def __call__(self, edit: Edit) -> bytes:
         edit, sheet = replace(edit, values=edit.values / self.scale), self.grid.sheet
         if not self.strict:
-            return self.grid.rewrite(edit)
+            return self.grid(edit)
         rows = [strict_row(sheet, line, 1 + len(self.scale)) for lines in self.grid.edited(edit) for line in lines]
         if self.parts > 1:
             rows = [_grouped(row.split(), self.parts) for row in rows]
@@ -88,7 +88,7 @@ def parse_opensim(sheet: Sheet, required: bool) -> Recording | None:
     scale = np.ones(len(channels))
     scale[list(recording.angles)] = np.degrees(1) if degrees is False else 1
     writer = _Storage(grid, header, titles, names, len(parts), scale, required or len(parts) > 1)
-    return sourced(replace(recording, values=recording.values * scale), "OpenSim table", writer)
+    return with_source(replace(recording, values=recording.values * scale), "OpenSim table", writer)
 
 
 def _titles(sheet: Sheet, row: int) -> list[str]:

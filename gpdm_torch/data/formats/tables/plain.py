@@ -7,10 +7,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from gpdm_torch.data.formats.applying import apply_cutoff
 from gpdm_torch.data.formats.keypoints import say_untracked, unscored
 from gpdm_torch.data.formats.markers import unique
 from gpdm_torch.data.formats.names import describe
-from gpdm_torch.data.formats.source import Edit, sourced
+from gpdm_torch.data.formats.options import Options
+from gpdm_torch.data.formats.source import Edit, with_source
 from gpdm_torch.data.formats.tables import long
 from gpdm_torch.data.formats.tables.clocks import Clocks, is_row_index, time_column
 from gpdm_torch.data.formats.tables.grid import Grid, check_widths
@@ -24,7 +26,7 @@ _DRESSED_NUMBER = re.compile(r"[-+(−$€£]*\d[\d.,'’\s]*([eE][-+]?\d+)?\s?(
 _DATE = re.compile(r"\d\d?\.\d\d?\.\d{4}")
 
 
-def parse_plain(sheet: Sheet) -> Recording:
+def parse_plain(sheet: Sheet, options: Options | None = None) -> Recording:
     names, start = find_header(sheet)
     rows = list(sheet.rows(start))
     if not rows:
@@ -62,7 +64,7 @@ def parse_plain(sheet: Sheet) -> Recording:
     grid.carried = [i for i in naming if i in labels and _same_within(labels[i], owners)]
     fps, first = clocks.rate(table, grid.offsets), clocks.first_frame(table)
     recording = Recording(grid.spread(table[:, columns]), unique(titles), fps, first_frame=first)
-    return _tied(recording, grid, [names[i].lower() for i in columns], long=owners is not None)
+    return apply_cutoff(_tied(recording, grid, [names[i].lower() for i in columns], long=owners is not None), options)
 
 
 def _tied(recording: Recording, grid: Grid, titles: list[str], long: bool) -> Recording:
@@ -76,9 +78,9 @@ def _tied(recording: Recording, grid: Grid, titles: list[str], long: bool) -> Re
     zeros = [rotation.channels for rotation in recording.rotations]
     if "instance.score" not in titles or not channels:
         grid.mark = _sparing_mark
-        return sourced(recording, "long table" if long else "table", grid.rewrite, zeros)
+        return with_source(recording, "long table" if long else "table", grid, zeros)
     scores = recording.values[:, titles.index("instance.score") :: len(titles)]
-    return sourced(replace(recording, labelled=unscored(recording, scores), units="px"), "SLEAP CSV", grid.rewrite)
+    return with_source(replace(recording, labelled=unscored(recording, scores), units="px"), "SLEAP CSV", grid)
 
 
 def _sparing_mark(cell: str, edit: Edit) -> float | None:
@@ -108,7 +110,7 @@ def _long_grid(
     _, firsts, ticks = np.unique(clock, return_index=True, return_inverse=True)
     offsets = clocks.offsets(table[firsts], [rows[i] for i in firsts])[ticks]
     long.check_once_a_frame(owners, of_rows, offsets, rows)
-    return Grid(sheet, rows, offsets, columns, clocks.ticks(table), of_rows), table
+    return Grid(sheet, rows, offsets, columns, clocks.ticks(table), owners=of_rows), table
 
 
 def _numbers_the_rows(column: Array) -> bool:

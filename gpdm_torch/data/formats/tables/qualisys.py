@@ -6,7 +6,7 @@ from itertools import islice, takewhile
 import numpy as np
 
 from gpdm_torch.data.formats.markers import marker_recording, triples
-from gpdm_torch.data.formats.source import sourced
+from gpdm_torch.data.formats.source import with_source
 from gpdm_torch.data.formats.tables.clocks import Clocks
 from gpdm_torch.data.formats.tables.grid import Grid, check_widths, strict_numbers
 from gpdm_torch.data.formats.tables.sheet import Sheet, trimmed
@@ -57,7 +57,7 @@ def parse_qualisys(sheet: Sheet) -> Recording | None:
     after = {point: max(columns[i] for i in point) + 1 for point in recording.points}
     grid.marks = {point: column for point, column in after.items() if column in kinds}
     sheet.blank = "NULL"
-    return sourced(recording, "Qualisys TSV", grid.rewrite, recording.points)
+    return with_source(recording, "Qualisys TSV", grid, recording.points)
 
 
 def _fact(sheet: Sheet, key: str) -> tuple[float, int] | None:

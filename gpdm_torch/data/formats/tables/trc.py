@@ -7,7 +7,7 @@ import numpy as np
 
 from gpdm_torch.data.formats.limits import check_size
 from gpdm_torch.data.formats.markers import marker_positions, marker_recording, triples
-from gpdm_torch.data.formats.source import Edit, sourced
+from gpdm_torch.data.formats.source import Edit, with_source
 from gpdm_torch.data.formats.tables.grid import Grid, check_widths, numbered_grid
 from gpdm_torch.data.formats.tables.sheet import Sheet, as_text, from_text, trimmed
 from gpdm_torch.data.formats.tables.strict import kept, strict_names, strict_number, strict_row, strict_text
@@ -75,8 +75,8 @@ def parse_trc(sheet: Sheet, required: bool) -> Recording | None:
     grid.check_count(frames, (below_keys, places["numframes"]))
     positions = values.reshape(len(values), -1, 3)
     recording = marker_recording(positions, names[:count], rate or None, facts.get("units", ""), first)
-    writer = _Table(grid, header, facts, names, rate) if required else grid.rewrite
-    return sourced(recording, "TRC", writer, recording.points)
+    writer = _Table(grid, header, facts, names, rate) if required else grid
+    return with_source(recording, "TRC", writer, recording.points)
 
 
 def _places(keys: list[str], values: list[str]) -> dict[str, int]:

@@ -3,7 +3,7 @@
 from itertools import takewhile
 
 from gpdm_torch.data.formats.markers import marker_recording, triples
-from gpdm_torch.data.formats.source import sourced
+from gpdm_torch.data.formats.source import with_source
 from gpdm_torch.data.formats.tables.grid import check_widths, numbered_grid
 from gpdm_torch.data.formats.tables.sheet import Sheet, trimmed
 from gpdm_torch.data.formats.text import stated
@@ -35,7 +35,7 @@ def parse_vicon(sheet: Sheet) -> Recording | None:
     )
     fps = stated(sheet.cells(rate)[0], "the frame rate", rate + 1) or None
     recording = marker_recording(values.reshape(len(values), -1, 3), [names[i] for i in starts], fps, units, first)
-    return sourced(recording, "Vicon Nexus CSV", grid.rewrite, recording.points)
+    return with_source(recording, "Vicon Nexus CSV", grid, recording.points)
 
 
 def _opens_section(sheet: Sheet, row: int) -> bool:

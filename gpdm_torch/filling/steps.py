@@ -1,0 +1,181 @@
+"""The steps of `fill` and `clean`: screen, estimate what is missing or suspect, and apply the policy."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from joblib import Parallel, delayed
+
+from gpdm_torch.config import algo_config
+from gpdm_torch.data.gaps import Mask
+from gpdm_torch.data.recording import Recording
+from gpdm_torch.errors import GpdmError, positive_number, true_or_false, warn, whole_number
+from gpdm_torch.files import PathLike
+from gpdm_torch.filling.estimation import Evidence, impute, learn
+from gpdm_torch.filling.matching import listed, match
+from gpdm_torch.filling.outcome import as_labelled, sized_faults
+from gpdm_torch.filling.policy import Left, Reasons, after_fitting, before_fitting
+from gpdm_torch.filling.screening import Screening, screen
+from gpdm_torch.filling.screening.tuning import MANY
+from gpdm_torch.filling.smoothing import smoothed
+from gpdm_torch.filling.together import pairs_with, shared_channels, with_placed
+from gpdm_torch.models.base import Model
+from gpdm_torch.models.checkpoint import load
+from gpdm_torch.models.context import available_device
+from gpdm_torch.models.estimate import Estimate
+from gpdm_torch.progress import show_progress
+from gpdm_torch.training.fit import train
+
+
+@dataclass(frozen=True, eq=False)
+class Filled:
+    recording: Recording  # with its gaps and faults, and empty channels for the markers that are placed
+    estimate: Estimate  # NaN where a value is left empty
+    left: Reasons
+    model: Model | None  # None if there was nothing to fill
+    repaired: Mask | None = None  # the observed values that were replaced, moved or removed. None from `fill`
+
+
+@dataclass
+class Filler:
+    """The settings of `fill`, or with `repair` of `clean`, checked once for any number of files."""
+
+    algo: str = "auto"
+    seed: int = 0
+    overrides: Mapping[str, Any] = field(default_factory=dict)
+    model: Any = None
+    max_gap: int | None = None
+    max_std: float | None = None
+    extrapolate: bool = False
+    device: Any = "cpu"
+    config_dir: PathLike | None = None
+    screen: bool = True
+    repair: bool = False
+    smooth: bool = False
+    references: Sequence[Recording] = ()
+    place: Sequence[str] = ()
+
+    def __post_init__(self) -> None:
+        whole_number("seed", self.seed, 0)
+        true_or_false("screen", self.screen)
+        true_or_false("smooth", self.smooth)
+        available_device(self.device)
+        if self.max_gap is not None:
+            whole_number("max_gap", self.max_gap, 0)
+        if self.max_std is not None:
+            positive_number("max_std", self.max_std)
+        if self.model is None:
+            self.config = algo_config(self.algo, self.overrides, self.config_dir)
+        elif self.overrides or self.algo != "auto":
+            raise GpdmError(
+                "A trained model has its own algorithm and settings. Give a model or an algorithm, not both."
+            )
+        elif self.references or self.place:
+            raise GpdmError("A trained model learns from no other trials. Give a model or a reference, not both.")
+        elif not isinstance(self.model, Model):
+            self.model = load(self.model, self.device)
+
+    def fill(
+        self, recordings: Sequence[Recording], progress: bool = False, named: bool = True, jobs: int = 1
+    ) -> list[Filled]:
+        """The recordings are learned from together, and screened in `jobs` processes."""
+        with show_progress(progress):
+            others = [*self.references, *recordings]
+            screenings = self._screened([with_placed(recording, others, self.place) for recording in recordings], jobs)
+            for screening in screenings:
+                self._check(screening)
+            if self.model is None:
+                return self._fit(screenings, progress)
+            return [self._impute(screening, named) for screening in screenings]
+
+    def _screened(self, recordings: Sequence[Recording], jobs: int = 1) -> list[Screening]:
+        if not self.screen:
+            return [Screening.trusting(recording) for recording in recordings]
+        if jobs == 1 or len(recordings) < 2:
+            return [screen(recording) for recording in recordings]
+        found = Parallel(jobs)(delayed(screen)(replace(own, source=None)) for own in recordings)
+        return [replace(screening, given=own) for screening, own in zip(found, recordings, strict=True)]
+
+    def _check(self, screening: Screening) -> None:
+        name = screening.given.name
+        if screening.refusal and self.repair:
+            raise GpdmError(
+                f"Cannot clean {name or 'the recording'}: {screening.refusal}. Cut out the part that is sound, or "
+                "track it again."
+            )
+        if screening.refusal:
+            warn(f"{name or 'The recording'} is taken as it is: {screening.refusal}.")
+        if self.repair and (share := screening.unadmitted) > MANY:
+            warn(f"{share:.0%} of the values look wrong. Among so many, some are misjudged: look at the result.")
+        if screening.unjudged and self.repair:
+            warn(
+                f"These have too few sound frames to be judged, so they stay as they are: {listed(screening.unjudged)}."
+            )
+
+    def _fit(self, screenings: list[Screening], progress: bool) -> list[Filled]:
+        shared = shared_channels([screening.given for screening in screenings])
+        shown = [Evidence(s.trusted(), self._span(s.given), pairs_with(s.given, shared)) for s in screenings]
+        references = [screening.trusted() for screening in self._screened(self.references)]
+        shown += [Evidence(own, _seen_span(own), pairs_with(own, shared)) for own in references]
+        seen = np.zeros(len(shared.channels), bool)
+        for own in shown:
+            seen[list(own.pairs.values())] |= ~np.isnan(own.recording.values[:, list(own.pairs)]).all(axis=0)
+        targets, lefts = [], []
+        for screening, own in zip(screenings, shown, strict=False):
+            known = np.array([i in own.pairs and seen[own.pairs[i]] for i in range(len(own.recording.channels))])
+            targets.append(own.recording if self.repair else screening.given)
+            lefts.append(before_fitting(targets[-1], known, Left.NEVER_SEEN, self.extrapolate, self.max_gap))
+        model = None
+        if any(map(_wants, targets, lefts)):
+            fit = partial(train, self.config, seed=self.seed, progress=progress, device=self.device)
+            estimates, model = learn(shown, shared, fit)
+        else:
+            estimates = [_untouched(own.recording) for own in shown]
+        return [self._finish(*own, model) for own in zip(screenings, targets, estimates, lefts, strict=False)]
+
+    def _impute(self, screening: Screening, named: bool) -> Filled:
+        shown = Evidence(screening.trusted(), self._span(screening.given), match(screening.given, self.model, named))
+        target = shown.recording if self.repair else screening.given
+        known = np.isin(np.arange(len(target.channels)), list(shown.pairs))
+        left = before_fitting(target, known, Left.NOT_IN_THE_MODEL, self.extrapolate, self.max_gap)
+        if not _wants(target, left):
+            return self._finish(screening, target, _untouched(shown.recording), left, None)
+        return self._finish(screening, target, impute(shown, self.model), left, self.model)
+
+    def _span(self, recording: Recording) -> slice:
+        return slice(0, len(recording.values)) if self.extrapolate else _seen_span(recording)
+
+    def _finish(
+        self, screening: Screening, target: Recording, estimate: Estimate, left: Reasons, model: Model | None
+    ) -> Filled:
+        """`estimate` is of the trusted recording. `target` is the one whose gaps count: that, or else the given."""
+        faults, repaired = sized_faults(screening, estimate), None
+        if self.repair:
+            given = screening.given.values
+            repaired = ~np.isnan(given) & (target.values != given)
+        else:
+            as_labelled(screening, estimate)
+        if model and estimate.std is None and (self.max_std is not None or self.smooth):
+            raise GpdmError(f"{model.name} gives no standard deviation, which max_std and smooth need. Use auto.")
+        if self.max_std is not None and estimate.std is not None:
+            left = after_fitting(target, left, estimate.std, self.max_std)
+        for part in (estimate.mean, estimate.std):
+            if part is not None:
+                part[left > 0] = np.nan
+        estimate = smoothed(target, estimate) if self.smooth else estimate
+        return Filled(screening.given, replace(estimate, faults=faults), left, model, repaired)
+
+
+def _seen_span(recording: Recording) -> slice:
+    seen = np.flatnonzero(~np.isnan(recording.values[:, recording.signals]).all(axis=1))
+    return slice(seen[0], seen[-1] + 1) if len(seen) else slice(0, len(recording.values))
+
+
+def _wants(recording: Recording, left: Reasons) -> bool:
+    return bool((np.isnan(recording.values) & (left == 0)).any())
+
+
+def _untouched(recording: Recording) -> Estimate:
+    return Estimate(recording.values.copy(), np.zeros(recording.values.shape))
