@@ -31,6 +31,8 @@ class Model(Learner):
     def verbs(self) -> tuple[str, ...]:
         return tuple(verb for verb in VERBS if getattr(type(self), f"_{verb}") is not getattr(Model, f"_{verb}"))
 
+    fresh_results = False  # whether the hooks always return new tensors, which the user then gets without a copy
+
     def reconstruct(self) -> list[Estimate]:
         """Each training sequence with its gaps filled."""
         moments = self._run("reconstruct")
@@ -129,8 +131,10 @@ class Model(Learner):
         """A hook's result in the user's shape. Observed values are unchanged, and channels never seen are NaN."""
 
         def widen(part: Tensor, known: Array | float | None) -> Array:
-            wide = np.full((*part.shape[:-1], self.corpus.layout.width), np.nan)
-            wide[..., self.seen] = part.detach().cpu().numpy()
+            wide = narrow = part.detach().cpu().numpy()
+            if not (self.fresh_results and self.seen.all()):
+                wide = np.full((*part.shape[:-1], self.corpus.layout.width), np.nan)
+                wide[..., self.seen] = narrow
             if observed is not None and known is not None:
                 np.copyto(wide, known, where=~np.isnan(observed))
             if not np.isfinite(wide)[..., self.seen].all():

@@ -25,6 +25,7 @@ class GapModel(Model):
     """A subclass overrides `predict`. Its estimates are blended with interpolation in time, by their variances."""
 
     min_frames = 1
+    fresh_results = True  # an hour of markers is 400 MB
     for_crowds = False  # `auto` then asks it for every gap of a kind that has many, and for no other
     piece_frames: int | None = None  # a longer sequence is filled in pieces
     fills: Fills

@@ -168,6 +168,7 @@ def test_a_checkpoint_keeps_the_fills_and_the_report_without_working_again(tmp_p
     loaded = gt.load(tmp_path / "model.ckpt")
     assert loaded.summary() == model.summary() != {}
     assert torch.equal(loaded.fills, model.fills)
+    loaded.reconstruct()[0].std[:] = np.nan  # a result is the user's own
     np.testing.assert_array_equal(loaded.reconstruct()[0].std, model.reconstruct()[0].std)
 
 
