@@ -27,11 +27,11 @@ class Model(Learner):
     A subclass overrides the hooks that it can answer. A hook's keyword arguments are that verb's options.
     """
 
+    fresh_results = False  # whether the hooks always return new tensors, which the user then gets without a copy
+
     @property
     def verbs(self) -> tuple[str, ...]:
         return tuple(verb for verb in VERBS if getattr(type(self), f"_{verb}") is not getattr(Model, f"_{verb}"))
-
-    fresh_results = False  # whether the hooks always return new tensors, which the user then gets without a copy
 
     def reconstruct(self) -> list[Estimate]:
         """Each training sequence with its gaps filled."""
