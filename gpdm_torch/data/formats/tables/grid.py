@@ -55,7 +55,7 @@ class Grid:
         self.likelihoods, self.cutoff = likelihoods, cutoff or 0.0
         for column, point in likelihoods.items() if cutoff else ():
             low = self.spread(strict_numbers(self.sheet, self.rows, [column]))[:, 0] < self.cutoff
-            values[np.ix_(low, point)] = np.nan
+            values[np.flatnonzero(low)[:, None], list(point)] = np.nan
 
     def check_count(self, stated: float, cell: tuple[int, int]) -> None:
         """People trim rows and leave the count, so only a last row that looks cut is refused."""
