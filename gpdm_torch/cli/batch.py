@@ -1,10 +1,11 @@
 """The loop of a command over its files."""
 
+import gc
 import json
 import warnings
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -14,6 +15,7 @@ from gpdm_torch.progress import track
 
 Facts = dict[str, Any]
 Result = TypeVar("Result")
+_freeze_once = cache(gc.freeze)
 
 
 def outcomes(paths: Collection[Path], work: Callable[[Path], Facts], jobs: int = 1) -> Iterator[Facts]:
@@ -29,7 +31,9 @@ def side_by_side(tasks: Sequence[Callable[[], Result]], jobs: int) -> Iterator[R
         return
     from joblib import Parallel, delayed
 
-    results = Parallel(jobs, return_as="generator", batch_size=1, max_nbytes=None)(delayed(task)() for task in tasks)
+    results = Parallel(jobs, return_as="generator", batch_size=1, max_nbytes=None)(
+        delayed(_in_worker)(task) for task in tasks
+    )
     try:
         yield from (result for result in results)  # so that only the line below closes it
     except BrokenExecutor as error:
@@ -37,6 +41,13 @@ def side_by_side(tasks: Sequence[Callable[[], Result]], jobs: int) -> Iterator[R
     finally:
         with warnings.catch_warnings(action="ignore"):  # after Ctrl-C, joblib would list the tasks that it dropped
             results.close()
+
+
+def _in_worker(task: Callable[[], Result]) -> Result:
+    """joblib collects garbage between tasks, and would search all that the first one imported, each time for 0.1 s."""
+    result = task()
+    _freeze_once()
+    return result
 
 
 def announce(

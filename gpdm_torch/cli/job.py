@@ -102,7 +102,8 @@ class Job:
         if (self.run, device) not in _latest:
             _latest.clear()
             references = [read(file, **self.options) for file in self.references]
-            _latest[self.run, device] = Filler(**dict(self.settings, device=device, references=references))
+            settings: Facts = self.settings | {"device": device, "references": references}
+            _latest[self.run, device] = Filler(**settings)
         return _latest[self.run, device]
 
     @contextmanager

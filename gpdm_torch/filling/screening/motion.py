@@ -38,7 +38,7 @@ class Motion:
         self.away, self.knows_away = velocity[3:], known[3:]
         self.seen = np.flatnonzero(~np.isnan(own[:, 0]))
         self.unrest, self.speed = np.ones((len(own), 2), "f4"), np.zeros(len(own), "f4")
-        self.part = (np.arange(steps.shape[1]) >= self.size).astype(int)  # 0 for a coordinate, 1 for a distance
+        self.part = (np.arange(self.signals.shape[1]) >= self.size).astype(int)  # 0 for a coordinate, 1 for a distance
         self.haste = np.where(self.part, tuning.SWAY, tuning.HASTE).astype("f4")
         self._next_frame = self._fit(_LAGS[:1])
         self._adapt(steps)
