@@ -3,21 +3,21 @@ task: gpdm_torch.evaluation.tasks.gpdm.training_gaps
 # T.MAP keeps the paper's rounds and samples, with shorter moves and M-steps. At the full counts it takes hours.
 sweep:
   - &nine
-    algo: [nearest, map_plus, fix_alpha_plus, balanced_plus]
+    algo: [nearest]
     data: [cmu_walk, cmu_walk_35, cmu_run, cmu_golf, cmu_four_walkers]
     frame_shift: [0, 1, 2]
     channel_shift: [0, 1, 2]
   - {<<: *nine, algo: [map, map_plus], preset: [paper]}
-  # The slower learners get the three windows of the diagonal.
+  # The other rows have the three windows of the diagonal.
   - &first {<<: *nine, algo: [fix_alpha, fix_alpha_plus, balanced, balanced_plus], preset: [paper], frame_shift: [0], channel_shift: [0]}
   - &second {<<: *first, frame_shift: [1], channel_shift: [1]}
   - &third {<<: *first, frame_shift: [2], channel_shift: [2]}
   - {<<: *first, algo: [tmap, tmap_plus], settings: &short [{em.leapfrog: 8, em.updates: 1}]}
   - {<<: *second, algo: [tmap, tmap_plus], settings: *short}
   - {<<: *third, algo: [tmap, tmap_plus], settings: *short}
-  - {<<: *nine, algo: [tmap_plus], frame_shift: [0], channel_shift: [0]}
-  - {<<: *nine, algo: [tmap_plus], frame_shift: [1], channel_shift: [1]}
-  - {<<: *nine, algo: [tmap_plus], frame_shift: [2], channel_shift: [2]}
+  - &defaults {<<: *nine, algo: [map_plus, fix_alpha_plus, balanced_plus, tmap_plus], frame_shift: [0], channel_shift: [0]}
+  - {<<: *defaults, frame_shift: [1], channel_shift: [1]}
+  - {<<: *defaults, frame_shift: [2], channel_shift: [2]}
 tables:
   RMSE, preset=paper: &table0
     where: {preset: paper}

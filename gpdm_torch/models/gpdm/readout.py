@@ -33,8 +33,8 @@ _NEAR = 130  # of them are those nearest in time
 _SPAN, _MOST_QUERIES = 100, 500  # gaps that begin within a span are filled together, up to this many frames
 _WIDENING = 1.1  # of the standard deviation, for what is uncertain in the latents and in θ
 _MOST_WIDENED = 4.0  # a new sequence's variance grows with ν up to this; beyond it, ν comes from a mere offset
-_STRANGER = 15.0  # times strangeness²: the share of its variance by which a channel that is never shown may be off
-_STRANGE_TEMPO = 1.0  # times strangeness: what the variance of a frame that shows nothing grows by
+_STRANGER = 10.0  # times strangeness²: the share of its variance by which a channel that is never shown may be off
+_STRANGE_TEMPO = 0.7  # times strangeness: what the variance of a frame that shows nothing grows by
 
 
 @dataclass(frozen=True)
