@@ -78,6 +78,7 @@ class MarkerGP(GapModel):
             return None
         return carry(cloud.at(thinned(usable, tuning.SAMPLE)), cloud.at(gap.frames), marker)
 
+    @torch.inference_mode()  # most of the time is the overhead of small operations, which this lowers
     def _regress(
         self, timeline: Timeline, cloud: Cloud, marker: int, gap: Gap, regressor: Regressor
     ) -> tuple[Track, Variance]:

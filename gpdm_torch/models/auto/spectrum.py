@@ -67,6 +67,7 @@ def _kernels(lags: Int[Tensor, "*any"]) -> Float[Tensor, "*any lengthscales"]:
     return torch.nn.functional.embedding(lags.abs().clamp_max(len(distinct) - 1), table)
 
 
+@torch.inference_mode()
 def _fit(timeline: Timeline, channels: Channels) -> Spectrum:
     """The spectra that best explain windows spread over the data."""
     seen, (least, most) = timeline.usable(channels[:1]), tuning.SPECTRUM_WINDOWS
@@ -81,6 +82,7 @@ def _fit(timeline: Timeline, channels: Channels) -> Spectrum:
     return weights
 
 
+@torch.inference_mode()
 def _bridge(
     timeline: Timeline, channels: Channels, spectrum: Spectrum, first: Frames, last: Frames, draft: Draft
 ) -> None:
