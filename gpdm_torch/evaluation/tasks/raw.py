@@ -25,6 +25,7 @@ Record = dict[str, Any]
 _GITHUB = "https://raw.githubusercontent.com"
 _OPENSIM = f"{_GITHUB}/opensim-org/opensim-models/HEAD/Pipelines/Rajagopal/ExpData"
 _FLIES = f"{_GITHUB}/talmolab/sleap/HEAD/tests/data/tracks"
+_SAMPLES = f"{_GITHUB}/Biomechanical-ToolKit/BTKData/6aee093/Input/C3DSamples/c3d.org"
 _MIRROR = f"{_GITHUB}/paninski-lab/eks/HEAD/data/mirror-mouse/180607_004.train_frames=75"
 # Each recording's place in the data folder, its source, and its frame rate if the file gives none.
 FILES: dict[str, tuple[str, str, float | None]] = {
@@ -35,6 +36,15 @@ FILES: dict[str, tuple[str, str, float | None]] = {
     "run": (
         "files/trc/dataWithNaNsWithSpaces.trc",
         f"{_GITHUB}/opensim-org/opensim-core/0435b081d/OpenSim/Common/Test/dataWithNaNsWithSpaces.trc",
+        None,
+    ),
+    "cmu_135": ("markers/135_02.c3d", f"{SOURCE}/135_02.c3d", None),
+    "gait": ("files/c3d/Eb015pi.c3d", f"{_SAMPLES}/sample01/Eb015pi.c3d", None),
+    "golf": ("raw/c3d/golfswing.c3d", f"{_SAMPLES}/sample13/golfswing.c3d", None),
+    "phasespace": ("files/c3d/phasespace_sample.c3d", f"{_SAMPLES}/sample20/phasespace_sample.c3d", None),
+    "vicon": (
+        "files/c3d/vicon_markers_analogs.c3d",
+        f"{_GITHUB}/pyomeca/pyomeca/3594512/tests/data/markers_analogs.c3d",
         None,
     ),
     "mouse": (
