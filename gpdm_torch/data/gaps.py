@@ -37,7 +37,8 @@ def tracks(recording: Recording) -> list[Track]:
 
 def runs(mask: ArrayLike) -> NDArray[np.intp]:
     """The start and the stop of each stretch of True, stretches × 2."""
-    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
+    padded = np.concatenate([[False], mask, [False]])
+    return (padded[1:] != padded[:-1]).nonzero()[0].reshape(-1, 2)
 
 
 def absent(recording: Recording) -> Mask:

@@ -1,6 +1,7 @@
 """Which points keep their distance from each other, and how strange a pose is."""
 
 from dataclasses import dataclass
+from statistics import median
 
 import numpy as np
 from jaxtyping import Float, Int
@@ -30,7 +31,7 @@ class Ties:
         own, size = positions[point], positions.shape[2]
         sample = spaced(np.flatnonzero(~np.isnan(own[:, 0])), _SAMPLE)
         if len(others) >= 2 and len(sample):
-            distances = norm(positions[others[:, None], sample] - own[sample])
+            distances = norm(positions.take(sample, 1)[others] - own.take(sample, 0))
             usual = quantile(distances, 0.5)
             errors, slack = distances - usual[:, None], tuning.SLACK * usual
             scale = np.minimum(
@@ -38,7 +39,7 @@ class Ties:
             )
             looseness = np.where(scale > 0, scale, np.nan) / (~np.isnan(distances)).mean(1).clip(1e-9)
             best = np.argsort(looseness)[: min(tuning.NEIGHBOURS, np.isfinite(looseness).sum())]
-            if len(best) >= 2 and (reach := float(np.median(usual[best]))) > 0:
+            if len(best) >= 2 and (reach := median(usual[best].tolist())) > 0:
                 weights = np.full(len(best), min(1.0, size / len(best)))
                 return cls(others[best], reach, usual[best] / reach, (scale[best] / reach) ** 2, weights)
         values = own[sample].T

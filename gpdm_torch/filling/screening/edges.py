@@ -46,6 +46,8 @@ def _inner_gaps(seen: Bool[Mask, " frames"]) -> Int[Frames, "gaps 2"]:
 
 def _depths(suspect: Bool[Mask, " frames"], gaps: Int[Frames, "gaps 2"]) -> Int[Frames, "gaps 2"]:
     """How far the faults reach from each suspect edge, counted up to a frame more than a bad edge can."""
+    if not suspect.any():
+        return np.zeros_like(gaps)
     steps = np.arange(tuning.EDGE + 1)
     near = np.pad(suspect, (0, len(steps)))[np.subtract(gaps, [1, 0], dtype=int)[..., None] + np.outer([-1, 1], steps)]
     return near[..., 0] * (near * (steps + 1)).max(2)

@@ -37,25 +37,28 @@ class Motion:
         self.into, self.knows_into = velocity[:-3], known[:-3]
         self.away, self.knows_away = velocity[3:], known[3:]
         self.seen = np.flatnonzero(~np.isnan(own[:, 0]))
-        self.unrest, self.speed = np.ones((len(own), 2), "f4"), np.zeros(len(own), "f4")
+        self.unrest, self.speed = np.ones(steps.shape, "f4"), np.zeros(len(own), "f4")
         self.part = (np.arange(self.signals.shape[1]) >= self.size).astype(int)  # 0 for a coordinate, 1 for a distance
         self.haste = np.where(self.part, tuning.SWAY, tuning.HASTE).astype("f4")
         self._next_frame = self._fit(_LAGS[:1])
+        self._steps: Errors | None = None
         self._adapt(steps)
 
     @staticmethod
     def signals_of(own: Float[Array, "frames d"], unit: float, around: Positions | None) -> Array:
-        return (own if around is None else np.hstack([own, norm(around - own).T])) / unit
+        return np.ascontiguousarray(own if around is None else np.hstack([own, norm(around - own).T])) / unit
 
     def with_signals(self, signals: Float[Array, "frames signals"]) -> "Motion":
         """What was fitted here, to judge other values by."""
         other = copy(self)
-        other._any_lag, other.signals = self._any_lag, signals
+        other._any_lag, other.signals, other._steps = self._any_lag, signals, None
         return other
 
     def steps(self) -> Errors:
-        """From each seen frame to the next."""
-        return self.errors(self.seen[:-1], self.seen[1:])
+        """From each seen frame to the next. A motion with distances is asked twice, so it keeps them."""
+        errors = self._steps or self.errors(self.seen[:-1], self.seen[1:])
+        self._steps = errors if self.part.any() else None
+        return errors
 
     def errors(
         self, first: Frames, last: Frames, other: "Motion | None" = None, into: bool = True, away: bool = True
@@ -68,16 +71,20 @@ class Motion:
         width, lag = self.size if other else len(self.part), last - first
         other = other or self
         inertia, scale = self._any_lag if lag.max(initial=0) > 1 else self._next_frame
-        known = into * self.knows_into[first, :width] + away * other.knows_away[last, :width]
+
+        def at(table: np.ndarray, frames: Frames) -> np.ndarray:
+            return table.take(frames, 0)[:, :width]  # several times as fast as indexing
+
+        known = into * at(self.knows_into, first) + away * at(other.knows_away, last)
         cell = (known * np.intp(scale.shape[1]) + np.searchsorted(_LAGS[:-1], lag)[:, None]) * scale.shape[2]
         cell += np.arange(width)
         ratio, span = other.unit / self.unit, lag.astype("f4")[:, None]
-        velocity = (into * self.into[first, :width] + away * ratio * other.away[last, :width]) / np.maximum(known, 1)
-        change = (ratio * other.signals[last, :width] - self.signals[first, :width]).astype("f4")
+        velocity = (into * at(self.into, first) + away * ratio * at(other.away, last)) / np.maximum(known, 1)
+        change = (ratio * at(other.signals, last) - at(self.signals, first)).astype("f4")
         if into != away:  # from one side, the passage is judged wholly on that side
             centre = first - tuning.LOCAL // 2 if into else last + tuning.LOCAL // 2
             first = last = centre.clip(0, len(self.signals) - 1)
-        unrest = np.maximum(self.unrest[first], self.unrest[last])[:, self.part[:width]]
+        unrest = np.maximum(at(self.unrest, first), at(self.unrest, last))
         haste = (self.speed[first] + self.speed[last])[:, None] / 2 * self.haste[:width]
         variance = (scale.take(cell) * unrest) ** 2 + span * haste**2 + tuning.FINEST**2
         return change - inertia.take(cell) * span * velocity, variance
@@ -92,10 +99,10 @@ class Motion:
         first = spaced(self.seen[~self.held[self.seen]], _SAMPLE)
         last = first + lags[:, None]
         inside, last = last < len(self.signals), np.minimum(last, len(self.signals) - 1)
-        change = (self.signals[last] - self.signals[first]).swapaxes(1, 2).astype("f4", order="C")
+        change = (self.signals.take(last, 0) - self.signals.take(first, 0)).swapaxes(1, 2).astype("f4", order="C")
         change += np.where(inside & ~self.held[last], np.float32(0), np.nan)[:, None]
-        lag, into = lags.astype("f4")[:, None, None], self.into[first].T
-        drifts = np.array([lag * into, lag / 2 * (into + self.away[last].swapaxes(1, 2))])
+        lag, into = lags.astype("f4")[:, None, None], self.into.take(first, 0).T
+        drifts = np.array([lag * into, lag / 2 * (into + self.away.take(last, 0).swapaxes(1, 2))])
         moving, still = scale_of(change - np.multiply.outer(_INERTIAS[1:], drifts)), scale_of(change)
         scales = np.concatenate([[[still, still]], moving])
         inertia = np.concatenate([np.zeros_like(still)[None], _INERTIAS[scales.argmin(0)]])
@@ -114,8 +121,8 @@ class Motion:
         parts = np.eye(self.part[-1] + 1, dtype="f4")[self.part]
         means = np.fmax(squares, 0) @ parts / np.maximum(~np.isnan(squares) @ parts, 1)
         for part, own in enumerate(means.T):
-            self.unrest[:, part] = np.sqrt(np.maximum(around(own), 1))
-        self.speed = around(norm(steps[frames, : self.size])).astype("f4")
+            self.unrest[:, self.part == part] = np.sqrt(np.maximum(around(own), 1))[:, None]
+        self.speed = around(norm(steps.take(frames, 0)[:, : self.size])).astype("f4")
 
 
 def _velocities(steps: Float[Array, "frames signals"]) -> tuple[Array, np.ndarray]:

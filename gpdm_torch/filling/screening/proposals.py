@@ -12,7 +12,7 @@ from gpdm_torch.data.gaps import Mask, runs
 from gpdm_torch.filling.screening.body import Positions, Ties
 from gpdm_torch.filling.screening.motion import Motion
 from gpdm_torch.filling.screening.reversals import reversals
-from gpdm_torch.filling.screening.robust import norm, spaced
+from gpdm_torch.filling.screening.robust import norm, spaced, summed
 
 Pair = tuple[int, int]
 Exchange = tuple[Pair, ...]
@@ -37,8 +37,9 @@ class Signs:
         broken, misplaced = np.zeros_like(seen), np.zeros_like(seen)
         for point, (own, motion) in enumerate(zip(ties, motions, strict=True)):
             first, last = motion.seen[:-1], motion.seen[1:]
-            errors, variance = motion.errors(first, last, motion)
-            broken[point, last] = (errors**2 / variance).mean(1) > np.where(last - first > 1, _UNEXPECTED, _STARTLING)
+            errors, variance = motion.steps()
+            surprise = summed((errors**2 / variance)[:, : motion.size]) / motion.size
+            broken[point, last] = surprise > np.where(last - first > 1, _UNEXPECTED, _STARTLING)
             squares = own.errors(positions[point], positions[own.neighbours]) ** 2 / own.variance
             misplaced[point] = (squares > _STARTLING).sum(1) >= 2
         changing = broken | np.diff(seen, prepend=False) | np.diff(misplaced, prepend=False)

@@ -9,14 +9,15 @@ from gpdm_torch.data.recording import Array
 from gpdm_torch.filling.screening import tuning
 from gpdm_torch.filling.screening.body import Positions
 from gpdm_torch.filling.screening.motion import Motion
-from gpdm_torch.filling.screening.robust import Frames, displaced, log_density, norm
+from gpdm_torch.filling.screening.robust import Frames, displaced, log_density, norm, summed
 
 
 def reversals(line: Float[Array, "frames d"]) -> tuple[Frames, Frames]:
     """The seen frames before and after each time that the line turns about."""
     seen = np.flatnonzero(~np.isnan(line[:, 0]))
-    line, lengths = line[seen], norm(line[seen])
-    turned = np.einsum("td,td->t", line[:-1], line[1:]) < -tuning.STEADY * lengths[:-1] * lengths[1:]
+    line = line.take(seen, 0)
+    lengths = norm(line)
+    turned = summed(line[:-1] * line[1:]) < -tuning.STEADY * lengths[:-1] * lengths[1:]
     return seen[:-1][turned], seen[1:][turned]
 
 
@@ -27,6 +28,8 @@ def reversal_odds(positions: Positions, pair: Frames, rest: Frames, unit: float)
     """
     line = positions[pair[0]] - positions[pair[1]]
     before, after = reversals(line)
+    if not len(before):
+        return before, after, np.zeros(0)
     steady = _agreement(positions[rest[:, None], before], positions[rest[:, None], after]) > tuning.STEADY
     before, after = before[steady], after[steady]
     odds = _odds(line, before, after, unit)

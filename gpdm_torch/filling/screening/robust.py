@@ -36,11 +36,18 @@ def spaced(frames: Frames, count: int) -> Frames:
 
 def totals(values: NDArray) -> Array:
     """Element i is the sum of the first i."""
-    return np.concatenate([[0], np.cumsum(values, dtype=float)])
+    result = np.zeros(len(values) + 1)
+    values.cumsum(dtype=float, out=result[1:])
+    return result
+
+
+def summed(values: Float[Array, "*batch d"]) -> Float[Array, "*batch"]:
+    """Along a short last axis, where a matrix product is several times as fast as `sum`."""
+    return values @ np.ones(values.shape[-1], values.dtype)
 
 
 def norm(vectors: Float[Array, "*batch d"]) -> Float[Array, "*batch"]:
-    return np.sqrt(np.einsum("...i,...i", vectors, vectors))
+    return np.sqrt(summed(vectors * vectors))
 
 
 def log_density(errors: Array, variance: Array) -> Array:

@@ -164,7 +164,7 @@ def _erratic(positions: Positions, ties: list[Ties]) -> bool:
     def changes(point: int, own: Ties) -> Iterator[Array]:
         frames: Int[Frames, " n"] = spaced(np.flatnonzero(~np.isnan(positions[point, :-1, 0])), 200)
         for at in (frames, frames + 1):
-            yield own.distances(positions[point, at], positions[own.neighbours[:, None], at]).T
+            yield own.distances(positions[point].take(at, 0), positions.take(at, 1)[own.neighbours]).T
 
     steps = [
         quantile(np.abs(np.subtract(*changes(i, own))), tuning.USUAL)

@@ -11,7 +11,7 @@ from gpdm_torch.filling.screening import tuning
 from gpdm_torch.filling.screening.body import Ties
 from gpdm_torch.filling.screening.candidates import Candidates
 from gpdm_torch.filling.screening.motion import Errors, Motion
-from gpdm_torch.filling.screening.robust import Frames, displaced, totals
+from gpdm_torch.filling.screening.robust import Frames, displaced, summed, totals
 
 _BATCH = 50_000  # candidates that are weighed at once, which bounds the memory
 Weighed = tuple[Frames, Frames, Array, Mask]  # the cuts at which stretches begin and end, the odds, and if at a gap
@@ -38,7 +38,7 @@ class Trial:
         self.steps, self.cuts = self._cuts(errors, variance)
         self.jumps = totals(np.maximum(self.steps - tuning.AGAIN, 0))
         self.held, self.locked = totals(self.is_held), totals(doubt[self.seen] < 0)
-        self.doubted = np.diff(totals(doubt > 0)[self.seen], prepend=0, append=0) > 0  # the cuts that skip such frames
+        self.doubt = doubt
 
     def candidates(self) -> Candidates:
         """The stretches that may be faulty."""
@@ -67,7 +67,7 @@ class Trial:
         held = self.is_held
         cut, steps = self.at_gap.copy(), np.zeros(len(self.at_gap))
         cut[1:-1] |= held[1:] != held[:-1]
-        weighed = np.flatnonzero((np.fmax(errors**2 / variance, 0).sum(1) > errors.shape[1]) | cut[1:-1])
+        weighed = np.flatnonzero((summed(np.fmax(errors**2 / variance, 0)) > errors.shape[1]) | cut[1:-1])
         steps[weighed + 1] = self._evidence((errors[weighed], variance[weighed]))
         cut |= steps > tuning.CUT
         cut[1:-1] &= ~(held[1:] & held[:-1])
@@ -102,7 +102,8 @@ class Trial:
         depth = np.minimum(depth + (depth > 2) * beside_gap, tuning.EDGE)
         a, b = np.sort([edge, (edge + side * depth).clip(1, count - 1)], axis=0)
         a, b = np.where(a < b, [a, b], [[0], [count]])  # which is never chosen
-        unusual = tuning.GRADUAL * beyond + tuning.SCORED * self.doubted[edge]
+        doubted = np.diff(totals(self.doubt > 0)[self.seen], prepend=0, append=0) > 0  # the cuts that skip such frames
+        unusual = tuning.GRADUAL * beyond + tuning.SCORED * doubted[edge]
         cost = np.where(beside_gap, unusual, tuning.START_AT_END) + np.where(b - a < count, 0, np.inf)
         return self._weighed(a, b, steps.max(1) + self.steps[edge] + np.maximum(self._pose(a, b), 0) - cost, beside_gap)
 
@@ -116,7 +117,7 @@ class Trial:
     @cached_property
     def _poses(self) -> tuple[Array, Array]:
         """The running totals of the pose's strangeness, and of the frames in which nothing is amiss."""
-        signals = self.motion.signals[self.seen]
+        signals = self.motion.signals.take(self.seen, 0)
         strangeness = self.ties.strangeness_of(signals[:, -len(self.ties.usual) :] - self.ties.usual)
         return totals(strangeness), totals((strangeness < tuning.GRADUAL) & ~self.is_held)
 

@@ -160,9 +160,9 @@ class _Scene:
         stretch = np.arange(len(lengths)).repeat(counts)
         share = (np.arange(len(stretch)) - (counts.cumsum() - counts)[stretch] + 0.5) / counts[stretch]
         sample, total = frames[edges[stretch] + (share * lengths[stretch]).astype(int)], np.zeros(len(stretch))
+        sampled = self.positions.take(sample, 1)
         for point, own in ties.items():
-            around = self.positions[order[own.neighbours, None], sample]
-            total += own.strangeness(self.positions[order[point], sample], around)
+            total += own.strangeness(sampled[order[point]], sampled[order[own.neighbours]])
         return np.bincount(stretch, total) / counts
 
     def _turns(self, points: Frames, order: Frames, frames: Frames) -> tuple[Frames, Array]:

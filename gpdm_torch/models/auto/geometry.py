@@ -27,7 +27,7 @@ class Cloud:
         return Cloud(self.positions.index_select(0, frames), self.doubt.index_select(0, frames))
 
     def only(self, markers: Int[Tensor, " some"]) -> "Cloud":
-        return Cloud(self.positions[:, markers], self.doubt[:, markers])
+        return Cloud(self.positions.index_select(1, markers), self.doubt.index_select(1, markers))
 
     def absorb(self, marker: int, frames: Int[Tensor, " some"], mean: Track, variance: Variance) -> None:
         """Combine a fill with what was known, by precision."""
@@ -49,7 +49,8 @@ def mixture(
 def distances(positions: Positions) -> Float[Tensor, "time pairs"]:
     """Between every pair of markers in each frame: a description of shape that ignores place and heading."""
     one, other = torch.triu_indices(positions.shape[1], positions.shape[1], 1)
-    return (positions[:, one] - positions[:, other]).norm(dim=2)
+    by_marker = positions.permute(1, 2, 0).contiguous()  # with time last, the sums run over whole rows
+    return (by_marker[one] - by_marker[other]).square_().sum(1).sqrt_().T
 
 
 def spacing(positions: Positions) -> Float[Tensor, ""]:
@@ -66,8 +67,8 @@ def straying(
 
     `positions` has NaN where unseen. This is a median in which near markers count most, so one glitch does not move it.
     """
-    examples = positions[seen]
-    variance = _beyond(examples, positions[queries], examples[:, marker])
+    examples = positions.index_select(0, seen)
+    variance = _beyond(examples, positions.index_select(0, queries), examples[:, marker])
     if not (variance > 0).any():
         return variance.new_zeros(len(queries))
     variance, order = variance.nan_to_num(-1.0).sort(1)

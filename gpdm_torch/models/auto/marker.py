@@ -18,7 +18,7 @@ from gpdm_torch.models.auto.geometry import (
     mixture,
     rigid_neighbours,
 )
-from gpdm_torch.models.auto.regression import Regressor, Term, examples, in_time, linear, pool, smooth
+from gpdm_torch.models.auto.regression import Regressor, Term, bent, examples, in_time, linear, pool
 from gpdm_torch.models.auto.timeline import Draft, Flags, Frames, Gap, Timeline, thinned
 from gpdm_torch.progress import track
 
@@ -134,11 +134,8 @@ def _too_early(cloud: Cloud, lengths: Int[Tensor, "time markers"], marker: int, 
 def _by_pose(local: LocalFrames, around: Cloud, rows: int) -> list[Term]:
     """Linear and Matérn kernels on the local coordinates of the closest neighbours, and of all."""
     pose = _standardised(local.coordinates(around.positions), tuning.DOUBT_SHRINKS * around.doubt[rows:].mean(0))
-    parts = [_features(pose[:, :, : tuning.CLOSEST]), _features(pose)]
-    return [
-        *(linear(part, rows, tuning.POSE_WEIGHT) for part in parts),
-        *(smooth(part, rows, tuning.POSE_LENGTHSCALE, tuning.POSE_WEIGHT) for part in parts),
-    ]
+    straight = [linear(_features(part), rows, tuning.POSE_WEIGHT) for part in (pose[:, :, : tuning.CLOSEST], pose)]
+    return [*straight, *(bent(term, tuning.POSE_LENGTHSCALE) for term in straight)]
 
 
 def _motion(timeline: Timeline, cloud: Cloud, markers: Int[Tensor, " some"], frames: Frames) -> Positions:

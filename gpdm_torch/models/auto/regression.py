@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
+from functools import cache
 
 import torch
 from jaxtyping import Float
@@ -40,15 +41,28 @@ def smooth(inputs: Inputs, rows: int, lengthscale: float, weight: float = 0.1) -
     return Term(matern(torch.cdist(scaled, scaled[..., :rows, :])), weight=weight)
 
 
+def bent(straight: Term, lengthscale: float) -> Term:
+    """`smooth` on the inputs of a `linear` term, from its products: ‖x − x'‖² = xᵀx + x'ᵀx' − 2 xᵀx'"""
+    known = straight.matrix.diagonal(0, -2, -1)
+    squares = torch.cat([known, torch.as_tensor(straight.diagonal)], -1)
+    apart = (squares[..., None] + known[..., None, :]).sub_(straight.matrix, alpha=2).relu_().sqrt_()
+    return Term(matern(apart.div_(lengthscale)), weight=straight.weight)
+
+
 def in_time(timeline: Timeline, frames: Frames, rows: int, weights: Sequence[float]) -> list[Term]:
     """A constant, quick, middling and slow drifts of these weights within each sequence, and noise."""
     time = frames + _UNRELATED * timeline.sequence[frames]
     lags = (time[:, None] - time[:rows]).abs_().clamp_max_(_UNRELATED)
-    distinct, scales = torch.arange(_UNRELATED + 1, dtype=torch.float64), torch.tensor(tuning.DRIFTS)
-    tables = matern(distinct / scales[:, None])
+    tables = _drifts(lags.device)
     drifts = [Term(table.take(lags), weight=weight) for table, weight in zip(tables, weights, strict=True)]
     noise = Term((lags == 0).double(), weight=tuning.NOISE * weights[0])
-    return [Term(distinct.new_ones(()).expand(lags.shape)), *drifts, noise]
+    return [Term(tables.new_ones(()).expand(lags.shape)), *drifts, noise]
+
+
+@cache
+def _drifts(device: torch.device) -> Float[Tensor, "drifts lags"]:
+    lags = torch.arange(_UNRELATED + 1, dtype=torch.float64, device=device)
+    return matern(lags / lags.new_tensor(tuning.DRIFTS)[:, None])
 
 
 def regress(

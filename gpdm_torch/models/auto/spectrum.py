@@ -1,5 +1,7 @@
 """Each channel as a Gaussian process in time: a sum of squared-exponential kernels with a spectrum of its own."""
 
+from functools import cache
+
 import torch
 from jaxtyping import Float, Int
 from torch import Tensor
@@ -60,11 +62,14 @@ class _Windows:
 
 def _kernels(lags: Int[Tensor, "*any"]) -> Float[Tensor, "*any lengthscales"]:
     """k_c(τ) = exp(−τ² / 2ℓ_c²)"""
-    distinct = torch.arange(min(int(lags.abs().max()), 8 * int(tuning.LENGTHSCALES[-1])) + 1, dtype=torch.float64)
-    table = (
-        (-0.5 * (distinct[:, None] / torch.tensor(tuning.LENGTHSCALES, dtype=torch.float64)) ** 2).clamp_min(-60).exp()
-    )
-    return torch.nn.functional.embedding(lags.abs().clamp_max(len(distinct) - 1), table)
+    table = _by_lag(lags.device)
+    return torch.nn.functional.embedding(lags.abs().clamp_max_(len(table) - 1), table)
+
+
+@cache
+def _by_lag(device: torch.device) -> Float[Tensor, "lags lengthscales"]:
+    lags = torch.arange(8 * int(tuning.LENGTHSCALES[-1]) + 1, dtype=torch.float64, device=device)
+    return (-0.5 * (lags[:, None] / lags.new_tensor(tuning.LENGTHSCALES)) ** 2).clamp_min(-60).exp()
 
 
 @torch.inference_mode()

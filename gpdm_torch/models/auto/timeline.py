@@ -23,7 +23,7 @@ class Gap:
     channels: Channels
     frames: Frames
 
-    @property
+    @cached_property
     def index(self) -> tuple[Tensor, Tensor]:
         return self.frames[:, None], torch.tensor(self.channels)
 
@@ -54,6 +54,7 @@ class Timeline:
     scale: Float[Tensor, " channels"]  # values × scale + offset are in the data's units
     offset: Float[Tensor, " channels"] | float = 0.0
     training: Sequence[Values] = ()  # during `impute`, the first sequences in the data's units, with nothing hidden
+    on_trial: Flags | None = None  # the values that are hidden, and then the only ones that are asked for
 
     @cached_property
     def seen(self) -> Flags:
@@ -109,7 +110,8 @@ class Timeline:
         for points in self.clouds:
             channels = torch.tensor(points)
             positions, lost = self.values[:, channels], ~self.seen[:, channels].any(2)
-            for marker in lost.any(0).nonzero()[:, 0].tolist():
+            asked = lost.any(0) if self.on_trial is None else lost.any(0) & self.on_trial.any(0)[channels].any(1)
+            for marker in asked.nonzero()[:, 0].tolist():
                 gap = Gap(points[marker], lost[:, marker].nonzero()[:, 0])
                 if len(usable := thinned(self.usable(gap.channels), tuning.REACH_SAMPLE)):
                     variance[gap.index] = straying(positions, marker, usable, gap.frames)[:, None]
@@ -130,7 +132,7 @@ class Timeline:
         return alike(self.seen)
 
     def hiding(self, hidden: Flags) -> "Timeline":
-        return replace(self, values=self.values.masked_fill(hidden, torch.nan))
+        return replace(self, values=self.values.masked_fill(hidden, torch.nan), on_trial=hidden)
 
     def shifted(self, frames: Frames, by: int) -> Frames:
         """Other frames of the same sequences, held at their ends."""
@@ -212,6 +214,7 @@ class Timeline:
         """Up to `most` of the `usable` frames around each run of `frames` in their sequence, the nearest first."""
         first, last = self.bounds[frames[0]].tolist()
         start, *runs, stop = torch.searchsorted(usable, torch.tensor([first, *frames.tolist(), last + 1])).tolist()
+        runs = list(dict.fromkeys(runs))
         ranks = dict.fromkeys(own for rank in CONTEXT for run in runs for own in (run - 1 - rank, run + rank))
         return usable[[rank for rank in ranks if start <= rank < stop][:most]]
 
