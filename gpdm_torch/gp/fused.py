@@ -139,4 +139,5 @@ def _rbf(scaled: Values, scale: Values) -> tuple[Values, Values]:
     ones = xp.ones_like(own)
     left, right = xp.concatenate([scaled, own, ones], -2), xp.concatenate([scaled, ones, own], -2)
     exponent = transposed(LOG2_E * left) @ right
-    return xp.exp2(xp.clip(exponent, LEAST_EXPONENT, math.inf, out=exponent), out=exponent), right[..., :-1, :]
+    arrays.as_tensor(exponent).clamp_min_(LEAST_EXPONENT).exp2_()  # in place; NumPy's is slow without AVX-512
+    return exponent, right[..., :-1, :]
