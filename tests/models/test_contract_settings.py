@@ -24,6 +24,8 @@ ON_OTHER_DATA = {
     "trial_growth": (LONG, 1),
     "crowd": (LONG, 0),
     "end_widening": ([hidden(walk(60), slice(52, None), slice(3, 6))], 2.0),
+    "spread_trials": ([hidden(walk(60), slice(10, 14), slice(3, 6))], False),
+    "spectrum_peers": (LONG, 3),
     "share_weights": (LONG, False),
     "piece_frames": (LONG, 600),
     "revisit": ([hidden(hidden(walk(60), slice(10, 25), slice(0, 3)), slice(20, 50), slice(3, 9))], False),

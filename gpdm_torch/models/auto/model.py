@@ -7,7 +7,7 @@ import torch
 from jaxtyping import Bool, Int
 from torch import Tensor, nn
 
-from gpdm_torch.errors import GpdmError, positive_number, whole_number
+from gpdm_torch.errors import GpdmError, positive_number, true_or_false, whole_number
 from gpdm_torch.models.auto import tuning
 from gpdm_torch.models.auto.base import GapModel
 from gpdm_torch.models.auto.kinds import Kind, kinds_of, open_ended
@@ -38,6 +38,8 @@ class Auto(GapModel):
         end_widening: float = 1.0,
         smoothing: float | None = None,
         piece_frames: int | None = None,
+        spread_trials: bool = False,
+        spectrum_peers: int | None = None,
     ) -> None:
         super().__init__()
         if not isinstance(members, Mapping) or not all(isinstance(m, GapModel | None) for m in members.values()):
@@ -51,15 +53,19 @@ class Auto(GapModel):
         self.end_widening = positive_number("end_widening", end_widening)
         self.smoothing = None if smoothing is None else positive_number("smoothing", smoothing)
         self.piece_frames = None if piece_frames is None else whole_number("piece_frames", piece_frames, tuning.PASSAGE)
+        self.spread_trials = true_or_false("spread_trials", spread_trials)
+        self.spectrum_peers = None if spectrum_peers is None else whole_number("spectrum_peers", spectrum_peers)
 
     def idle_settings(self) -> dict[str, str]:
         of_crowds = ("members.markov_gp.order", "members.markov_gp.channels")
         if not self.trials:
-            return dict.fromkeys(("trial_growth", "restraint", "crowd", *of_crowds), "there are no trials")
+            return dict.fromkeys(
+                ("trial_growth", "spread_trials", "restraint", "crowd", *of_crowds), "there are no trials"
+            )
         return dict.fromkeys(of_crowds, "crowd is null") if self.crowd is None else {}
 
     def fill(self, timeline: Timeline, wanted: Flags) -> tuple[Draft, Report]:
-        spectra, kinds, report = Spectra(), kinds_of(timeline, wanted, self.short_decisiveness), {}
+        spectra, kinds, report = Spectra(self.spectrum_peers), kinds_of(timeline, wanted, self.short_decisiveness), {}
         draft = spectra.interpolate(timeline)
         if self.trials:
             self._calibrate(timeline, draft, spectra, kinds)
@@ -82,7 +88,7 @@ class Auto(GapModel):
     def _calibrate(self, timeline: Timeline, draft: Draft, spectra: Spectra, kinds: list[Kind]) -> None:
         """Fit each kind's recipe to trial gaps of its shape."""
         gaps = [timeline.blocks(kind.wanted) for kind in kinds]
-        drawn = [draw_trials(timeline, own, self.trials, self.trial_growth) for own in gaps]
+        drawn = [draw_trials(timeline, own, self.trials, self.trial_growth, self.spread_trials) for own in gaps]
         for kind, own, tried in zip(kinds, gaps, drawn, strict=True):
             kind.crowded = kind.may_crowd and bool(tried) and self.crowd is not None and len(own) > self.crowd
         if trials := [trial for own in drawn for trial in own]:

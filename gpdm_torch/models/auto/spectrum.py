@@ -17,9 +17,13 @@ _BATCH = 1024  # gaps × channels at a time
 
 
 class Spectra:
-    """Interpolates in time. A channel's spectrum is fitted when it is first needed, and then kept."""
+    """Interpolates in time. A channel's spectrum is fitted when it is first needed, and then kept.
 
-    def __init__(self) -> None:
+    Markers move alike, so once so many `peers` of their channels are fitted, the others start from those.
+    """
+
+    def __init__(self, peers: int | None = None) -> None:
+        self.peers = peers
         self.weights: dict[int, Tensor] = {}
 
     def interpolate(self, timeline: Timeline, earlier: Draft | None = None) -> Draft:
@@ -31,13 +35,21 @@ class Spectra:
         for channels in track(groups, "Interpolating in time"):
             counts = fresh[:, channels].any(1).cumsum(0)
             if new := tuple(channel for channel in channels if channel not in self.weights):
-                self.weights.update(zip(new, _fit(timeline, new), strict=True))
+                self.weights.update(zip(new, _fit(timeline, new, self._start(timeline, new)), strict=True))
             weights = torch.stack([self.weights[channel] for channel in channels])
             first, last = timeline.runs(~timeline.seen[:, channels[0]])
             changed = (counts[last] > torch.cat([counts.new_zeros(1), counts])[first]).nonzero()[:, 0]
             for runs in changed[(last - first)[changed].argsort(stable=True)].split(max(_BATCH // len(channels), 1)):
                 _bridge(timeline, channels, weights, first[runs], last[runs], draft)
         return draft.at_least(timeline.strayed)
+
+    def _start(self, timeline: Timeline, channels: Channels) -> Float[Tensor, " lengthscales"] | None:
+        """The geometric mean of the peers' spectra, if these channels are markers' and there are enough."""
+        of_markers = timeline.of_markers.tolist()
+        peers = [weights for channel, weights in self.weights.items() if of_markers[channel]][: self.peers]
+        if len(peers) != self.peers or not all(of_markers[channel] for channel in channels):
+            return None
+        return torch.stack(peers).log().mean(0).exp()
 
 
 class _Windows:
@@ -73,14 +85,15 @@ def _by_lag(device: torch.device) -> Float[Tensor, "lags lengthscales"]:
 
 
 @torch.inference_mode()
-def _fit(timeline: Timeline, channels: Channels) -> Spectrum:
-    """The spectra that best explain windows spread over the data."""
+def _fit(timeline: Timeline, channels: Channels, start: Float[Tensor, " lengthscales"] | None) -> Spectrum:
+    """The spectra that best explain windows spread over the data. From a `start`, fewer steps do."""
     seen, (least, most) = timeline.usable(channels[:1]), tuning.SPECTRUM_WINDOWS
     count = min(max(least, len(seen) // 100), most, len(seen) // 10 + 1)
     windows = _Windows(timeline, channels, seen[(2 * torch.arange(count) + 1) * len(seen) // (2 * count)])
     lengthscales = torch.tensor(tuning.LENGTHSCALES, dtype=torch.float64)
-    weights = (0.3 * (lengthscales.clamp(0.7, 30) / 30) ** 3).repeat(len(channels), 1)  # as in smooth motion
-    for _ in range(tuning.SPECTRUM_STEPS):
+    of_smooth_motion = 0.3 * (lengthscales.clamp(0.7, 30) / 30) ** 3
+    weights = (of_smooth_motion if start is None else start).repeat(len(channels), 1)
+    for _ in range(tuning.SPECTRUM_STEPS if start is None else tuning.STEPS_FROM_PEERS):
         explained, expected = windows.evidence(weights)
         damping = (expected + tuning.GLITCH) / (explained + tuning.GLITCH)
         weights = reweigh(weights, (damping * explained).sum(0), expected.sum(0), tuning.SPECTRUM_INERTIA)

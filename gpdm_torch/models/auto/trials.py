@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import torch
 from jaxtyping import Bool
 from torch import Tensor
+from torch.nn.functional import pad
 
 from gpdm_torch.models.auto import tuning
 from gpdm_torch.models.auto.timeline import Flags, Frames, Gap, Timeline, thinned
@@ -12,14 +13,19 @@ from gpdm_torch.models.auto.timeline import Flags, Frames, Gap, Timeline, thinne
 Seen = Bool[Tensor, " frames"]  # in all of a gap's channels
 
 
-def draw_trials(timeline: Timeline, gaps: Sequence[Gap], least: int, growth: int = 6) -> list[Gap]:
-    """Copies of gaps drawn by their size: `least`, or up to `growth` times as many if the gaps are many."""
+def draw_trials(
+    timeline: Timeline, gaps: Sequence[Gap], least: int, growth: int = 6, spread: bool = False
+) -> list[Gap]:
+    """Copies of gaps drawn by their size: `least`, or up to `growth` times as many if the gaps are many.
+
+    With `spread`, those of a marker keep apart where they can, so that fewer `rounds` hold them.
+    """
     count = min(max(least, len(gaps) // tuning.GAPS_PER_TRIAL), growth * least)
     sizes = torch.tensor([len(gap.frames) * len(gap.channels) for gap in gaps], dtype=torch.float64).cumsum(0)
     drawn = torch.searchsorted(sizes, (torch.arange(count) + torch.rand(1, dtype=torch.float64)) / count * sizes[-1])
     trials, used = [], torch.zeros_like(timeline.seen)
     for index in drawn.clamp_max(len(gaps) - 1).tolist():
-        if (trial := _moved(timeline, gaps[index], used)) is not None:
+        if (trial := _moved(timeline, gaps[index], used, spread)) is not None:
             used[trial.index] = True
             trials.append(trial)
     return trials
@@ -37,7 +43,7 @@ def rounds(timeline: Timeline, trials: Sequence[Gap]) -> list[list[int]]:
     return groups
 
 
-def _moved(timeline: Timeline, gap: Gap, used: Flags) -> Gap | None:
+def _moved(timeline: Timeline, gap: Gap, used: Flags, spread: bool) -> Gap | None:
     """The gap at another place that is seen and not yet tried."""
     seen, fresh = timeline.seen[:, gap.channels].all(1), ~used[:, gap.channels].any(1)
     first, last = timeline.bounds[gap.frames[0]].tolist()
@@ -50,10 +56,18 @@ def _moved(timeline: Timeline, gap: Gap, used: Flags) -> Gap | None:
     frames = starts[:, None] + thinned(offsets, 64)
     flanked = seen[timeline.shifted(starts, -1)].double() + seen[timeline.shifted(starts + offsets[-1], 1)]
     quality = (seen[frames] * (1 + fresh[frames].double())).mean(1) + 0.2 * flanked
+    if spread and timeline.of_markers[gap.channels[0]]:
+        quality += tuning.APART_BONUS * _apart(timeline, starts, starts + offsets[-1], ~fresh)
     chosen = starts[quality.argmax()] + offsets
     if (seen & fresh)[chosen].double().mean() < 0.25:
         return None
     return Gap(gap.channels, chosen[seen[chosen]])
+
+
+def _apart(timeline: Timeline, first: Frames, last: Frames, tried: Seen) -> Bool[Tensor, " places"]:
+    """Whether the places from `first` to `last` are far enough from the `tried` frames to share their round."""
+    tried_before, margin = pad(tried.cumsum(0), (1, 0)), tuning.TRIALS_APART
+    return tried_before[timeline.shifted(first, -margin)] == tried_before[timeline.shifted(last, margin) + 1]
 
 
 def _whole_sequence(timeline: Timeline, gap: Gap, seen: Seen, fresh: Seen) -> Gap | None:

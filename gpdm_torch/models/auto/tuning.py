@@ -14,6 +14,7 @@ CONTEXT = (0, 1, 2, 3, 4, 5, 6, 8, 11, 15, 21, 30, 45, 70)  # ranks of the seen 
 LENGTHSCALES = (1e-3, 1.2, 2.5, 5, 10, 20, 45, 110, 300, 1000)  # the first is white noise; more fit closer, slower
 SPECTRUM_WINDOWS = (12, 24)  # the least and most that a spectrum is fitted to: more are steadier and slower
 SPECTRUM_STEPS, SPECTRUM_INERTIA = 7, 0.3  # more steps suit the next frame, and a long gap less
+STEPS_FROM_PEERS = 2  # for a spectrum that starts from other markers': more suit its own channel, slower
 GLITCH = 30  # how much one window may explain, in observations: less ignores glitches, and lively passages too
 LOCAL_STEPS, LOCAL_INERTIA = 2, 3.0  # how far a gap adapts the spectrum: further is truer to it, and noisier
 
@@ -83,6 +84,7 @@ PHASE_LENGTHSCALE, TEMPLATE_DRIFTS = 1.5, (0.003, 0.012, 0.06)
 # Trials and the blend
 GAPS_PER_TRIAL = 4  # fewer calibrate better, slower
 PLACES = 48  # that are compared for each trial
+APART_BONUS = 0.05  # to the quality, about 2, of a place far from earlier trials: more saves rounds, and hides less
 MOST_HIDDEN = 0.25  # of a channel's seen values at one time: more tries longer gaps, with less to learn from
 TRIALS_APART = 20  # in one channel, to be hidden at once: closer is quicker, and takes away context
 SHARPNESS = 1.5  # members share errors, so plain precision (1) would give the weak ones too much weight

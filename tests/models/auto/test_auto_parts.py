@@ -8,15 +8,17 @@ from hypothesis import strategies as st
 from gpdm_torch.models.auto.markov import conditional
 from gpdm_torch.models.auto.pieces import cut
 from gpdm_torch.models.auto.recipe import Opinions, Recipe
-from gpdm_torch.models.auto.regression import linear, regress, smooth
+from gpdm_torch.models.auto.regression import bent, linear, regress, smooth
 from gpdm_torch.models.auto.rhythm import period
 from gpdm_torch.models.auto.spectrum import Spectra
 from gpdm_torch.models.auto.timeline import Timeline
 from gpdm_torch.models.auto.trials import draw_trials, rounds
 
+FOUR_MARKERS = ((0, 1, 2), (3, 4, 5), (6, 7, 8), (9, 10, 11))
 
-def timeline(values, lengths=None):
-    return Timeline(values, lengths or [len(values)], (), torch.ones(values.shape[1], dtype=torch.float64))
+
+def timeline(values, lengths=None, points=()):
+    return Timeline(values, lengths or [len(values)], points, torch.ones(values.shape[1], dtype=torch.float64))
 
 
 def holed(seed, lengths):
@@ -58,6 +60,36 @@ def test_interpolation_never_sees_a_value_that_a_trial_hid():
     updated, afresh = spectra.interpolate(line.hiding(hidden), earlier), spectra.interpolate(line.hiding(hidden))
     torch.testing.assert_close(updated.mean[hidden], afresh.mean[hidden])
     torch.testing.assert_close(updated.variance[hidden], afresh.variance[hidden])
+
+
+def test_a_markers_spread_trials_share_a_round():
+    values = torch.randn(600, 12, generator=torch.Generator().manual_seed(0), dtype=torch.float64).cumsum(0)
+    values[300:304, :3] = torch.nan
+    line = timeline(values, points=FOUR_MARKERS)
+
+    def count(spread, seed):
+        torch.manual_seed(seed)
+        return len(rounds(line, draw_trials(line, line.blocks(~line.seen), 8, spread=spread)))
+
+    assert max(count(True, seed) for seed in range(5)) == 1 < max(count(False, seed) for seed in range(5))
+
+
+@pytest.mark.parametrize("of_markers", [True, False])
+def test_only_markers_start_from_their_peers_spectra_and_fill_as_well(of_markers):
+    torch.manual_seed(0)
+    truth = torch.sin(torch.arange(300.0)[:, None] / (5 + torch.rand(12)) + torch.arange(12)).double()
+    values = truth + 0.01 * torch.randn_like(truth)
+    for marker in range(4):
+        values[50 * marker + 40 : 50 * marker + 48, 3 * marker : 3 * marker + 3] = torch.nan
+    line = timeline(values, points=FOUR_MARKERS if of_markers else ())
+    alone, helped = (Spectra(peers).interpolate(line).mean - truth for peers in (None, 3))
+    assert torch.equal(alone, helped) != of_markers
+    assert helped[values.isnan()].norm() < 1.1 * alone[values.isnan()].norm() < 0.3
+
+
+def test_a_bent_linear_kernel_is_the_smooth_one():
+    inputs = torch.randn(2, 15, 3, generator=torch.Generator().manual_seed(0), dtype=torch.float64)
+    torch.testing.assert_close(bent(linear(inputs, 10), 2.0).matrix, smooth(inputs, 10, 2.0).matrix)
 
 
 def test_regression_matches_the_dense_formula():
