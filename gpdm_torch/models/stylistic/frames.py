@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpdm_torch.data.recording import Array
-from gpdm_torch.models.stylistic.compiler import compiled
+from gpdm_torch.gp.compiler import compiled
 
 CELLS = 256  # the bases are tabulated at CELLS + 1 phases from 0 to 1
 _DEGREES_OF_FREEDOM = 4.0

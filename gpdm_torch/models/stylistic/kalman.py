@@ -3,7 +3,7 @@
 import numpy as np
 
 from gpdm_torch.data.recording import Array
-from gpdm_torch.models.stylistic.compiler import compiled
+from gpdm_torch.gp.compiler import compiled
 
 
 @compiled

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from gpdm_torch.data.recording import Array
+from gpdm_torch.gp.compiler import compiled
 from gpdm_torch.models.stylistic import kalman
-from gpdm_torch.models.stylistic.compiler import compiled
 from gpdm_torch.models.stylistic.frames import Bases, at, blend, confined, weigh
 from gpdm_torch.models.stylistic.observation import SEARCH_CELLS, SEARCH_PHASES, Observation
 from gpdm_torch.models.stylistic.prediction import Present

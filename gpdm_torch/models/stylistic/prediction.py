@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from gpdm_torch.data.recording import Array
+from gpdm_torch.gp.compiler import compiled
 from gpdm_torch.models.stylistic import kalman
-from gpdm_torch.models.stylistic.compiler import compiled
 from gpdm_torch.models.stylistic.frames import Bases, at, moments, posed, solve
 from gpdm_torch.models.stylistic.observation import Observation
 from gpdm_torch.models.stylistic.style import dot

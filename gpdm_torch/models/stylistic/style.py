@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpdm_torch.data.recording import Array
-from gpdm_torch.models.stylistic.compiler import compiled
+from gpdm_torch.gp.compiler import compiled
 from gpdm_torch.models.stylistic.frames import blend, solve, weigh
 
 

@@ -6,6 +6,7 @@ import torch
 
 import gpdm_torch as gt
 from gpdm_torch.gp import arrays
+from gpdm_torch.gp.linalg import NotPositiveDefiniteError
 
 SECOND_ORDER = {"dynamics.order": 2, "dynamics.velocity": True, "dynamics.balanced": True}
 
@@ -30,3 +31,21 @@ def test_gradients_equal_autograd(settings, batch, small, monkeypatch):
     fused = value_and_gradients()
     model.poses.process.exact = model.dynamics.process.exact = False
     torch.testing.assert_close(fused, value_and_gradients())
+
+
+@pytest.mark.parametrize("small", [0, arrays.SMALL])
+@pytest.mark.parametrize("bad", [np.nan, np.inf])
+def test_a_latent_that_is_not_finite_fails_the_factorisation(bad, small, monkeypatch):
+    monkeypatch.setattr(arrays, "SMALL", small)
+    model = gt.fit(np.random.default_rng(0).normal(size=(12, 5)), "map_plus", steps=0)
+    latents = model.latents.detach().clone()
+    latents[4, 1] = bad
+    with pytest.raises(NotPositiveDefiniteError):
+        model.poses.objective(latents)
+
+
+@pytest.mark.parametrize("width", [2, 4])
+def test_latents_of_another_width_never_reach_the_unchecked_loops(width):
+    model = gt.fit(np.random.default_rng(0).normal(size=(12, 5)), "map_plus", steps=0)
+    with pytest.raises(ValueError, match="reshape"):
+        model.objective(torch.zeros(12, width, dtype=torch.float64))
