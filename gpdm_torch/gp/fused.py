@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import torch
 from torch import Tensor
 
-from gpdm_torch.gp import arrays, loops
+from gpdm_torch.gp import arrays
 from gpdm_torch.gp.arrays import Values, diagonal, library, transposed
 from gpdm_torch.gp.covariance import LEAST_EXPONENT, LOG2_E
 from gpdm_torch.gp.kernels import LOG_LIMIT
@@ -91,8 +91,7 @@ def _value_and_gradients(term: Term, convert: Callable[[Tensor], Values]) -> tup
     given = xp.concatenate([part.ravel() for part in logarithms])
     held = given.clip(-LOG_LIMIT, LOG_LIMIT)
     inputs, targets, penalty, pull_back = term.regression(*variables, *map(convert, term.constants))
-    evaluate = loops.nll_and_gradients if xp is not torch and inputs.ndim == targets.ndim == 2 else _nll_and_gradients
-    nll, by_inputs, by_targets, by_coefficients = evaluate(
+    nll, by_inputs, by_targets, by_coefficients = _evaluator(inputs, targets)(
         inputs, targets, xp.exp(to_coefficients @ held) * used, term.has_slopes, term.mask
     )
     gradients = [part if weight == 1 else weight * part for part in pull_back(by_inputs, by_targets)]
@@ -101,6 +100,15 @@ def _value_and_gradients(term: Term, convert: Callable[[Tensor], Values]) -> tup
         start, end = end, end + math.prod(part.shape)
         gradients.append(by_given[..., start:end].reshape(by_given.shape[:-1] + part.shape))
     return weight * (nll + penalty) + powers @ held, gradients
+
+
+def _evaluator(inputs: Values, targets: Values) -> Callable[..., tuple[Values, Values, Values, Values]]:
+    """Compiled loops for one small matrix, and matrix products for the rest."""
+    if isinstance(inputs, Tensor) or inputs.ndim > 2 or targets.ndim > 2:
+        return _nll_and_gradients
+    from gpdm_torch.gp import loops  # Numba is slow to import, and most algorithms never come here
+
+    return loops.nll_and_gradients
 
 
 def _nll_and_gradients(
