@@ -29,5 +29,6 @@ def compiled(function: Function) -> Function:
 
 @cache
 def _digest(folder: Path) -> str:
-    """Numba renews a function's cached code when its own file changes, but not when a callee's file does."""
-    return hashlib.sha256(b"".join(path.read_bytes() for path in sorted(folder.glob("*.py")))).hexdigest()[:16]
+    """Numba renews cached code when a function's own file changes, but not when a callee's file or this one does."""
+    sources = sorted({Path(__file__), *folder.glob("*.py")})
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:16]
