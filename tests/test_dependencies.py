@@ -20,7 +20,8 @@ def imported(path):
 
 def test_every_import_is_declared():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
-    wanted = project["dependencies"] + project["optional-dependencies"]["sleap"]
+    extras = ("pandas", "parquet", "sleap", "xarray", "xlsx")
+    wanted = project["dependencies"] + [name for extra in extras for name in project["optional-dependencies"][extra]]
     declared = {re.match(r"[\w-]+", requirement)[0] for requirement in wanted}
     modules = {module for path in (ROOT / "gpdm_torch").rglob("*.py") for module in imported(path)}
     owners = packages_distributions()
