@@ -3,6 +3,8 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from gpdm_torch import aliases
+
 if TYPE_CHECKING:
     from gpdm_torch.data.faults import Fault
     from gpdm_torch.data.formats import read, write
@@ -12,10 +14,14 @@ if TYPE_CHECKING:
     from gpdm_torch.models.base import Model
     from gpdm_torch.models.checkpoint import load
     from gpdm_torch.models.estimate import Estimate
+    from gpdm_torch.models.gpdm.gpdm import GPDM
     from gpdm_torch.training.fit import fit
+
+aliases.install()
 
 __version__ = "0.1.0"
 __all__ = [
+    "GPDM",
     "Estimate",
     "Fault",
     "GpdmError",
@@ -32,6 +38,7 @@ __all__ = [
 
 # Importing PyTorch takes seconds, so each name is imported when it is first used.
 _HOMES = {
+    "GPDM": "models.gpdm.gpdm",
     "Estimate": "models.estimate",
     "Fault": "data.faults",
     "GpdmError": "errors",
