@@ -1,7 +1,8 @@
-"""A program written against the release keeps working.
+"""A program written against a release keeps working.
 
 A line of released_names.txt holds a module and its functions, classes and methods. `a=` has a default, and `*a` is
-passed by keyword only. Source, Padded and Body stand without arguments: their constructors are not the release's.
+passed by keyword only. Source, Padded and Body stand without arguments: their constructors are not the first
+release's. A module has a line for each release that added to it.
 """
 
 import inspect
