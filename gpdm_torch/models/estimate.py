@@ -13,8 +13,18 @@ Moments = tuple[Tensor, Tensor | None]  # mean and standard deviation inside a m
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
-    """Values and their standard deviations, in the data's shape and units. `std` is None for a method without one."""
+    """Estimated values with their uncertainty, in the data's shape and units.
+
+    Attributes:
+        mean: The estimate of each value.
+        std: Its standard deviation, or None for an algorithm without error bars.
+        faults: The stretches that `fill` suspects, or that `clean` repaired.
+        doubts: The stretches that look wrong to `clean`, but that it left alone.
+        samples: Joint random draws, samples × frames × channels, or None unless they were asked for.
+    """
 
     mean: Array
     std: Array | None
-    faults: tuple[Fault, ...] = ()  # what `fill` suspects, or what `clean` repaired
+    faults: tuple[Fault, ...] = ()
+    doubts: tuple[Fault, ...] = ()
+    samples: Array | None = None

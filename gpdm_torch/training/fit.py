@@ -16,15 +16,15 @@ from gpdm_torch.models.base import Model
 from gpdm_torch.models.checkpoint import load
 from gpdm_torch.models.context import available_device
 from gpdm_torch.models.describe import described, why_not_plain
-from gpdm_torch.models.registry import build_model
+from gpdm_torch.models.registry import build_model, locate_class
 from gpdm_torch.progress import show_progress
 from gpdm_torch.training.held_out import HeldOut, hold_out
-from gpdm_torch.training.settings import refuse_swallowed, warn_of_idle
+from gpdm_torch.training.settings import refuse_swallowed, subclass_config, warn_of_idle
 
 
 def fit(
     sequences: Any,
-    algo: str = "auto",
+    algo: str | type[Model] = "auto",
     seed: int = 0,
     *,
     controls: Any = None,
@@ -35,17 +35,40 @@ def fit(
     config_dir: PathLike | None = None,
     **overrides: Any,
 ) -> Model:
-    """Learn a model from one sequence or a list of them, with NaN for missing values.
+    """Learn a model from sequences that may have gaps.
 
-    Other keywords override the algorithm's config. `trainer` holds arguments for Lightning's `Trainer`, such as a
-    logger. With `held_out`, each step logs `held_out_rmse`: give the sequences with true values in some of their gaps,
-    or True to keep some observed values from the model. Nothing is printed or written unless asked for. After Ctrl-C
-    the model of the last whole step is returned.
+    Nothing is printed or written unless you ask for it. After Ctrl-C, the model of the last whole step is returned.
+
+    Args:
+        sequences: One sequence or a list of them, with NaN for missing values. A sequence is an array of
+            frames × channels or frames × markers × 3, a tensor, a DataFrame or a `Recording`.
+        algo: An algorithm's name, such as "auto", "map_plus" or "gpssm". It may also be your own subclass of
+            `Model`, which gets the settings of the algorithm that it derives from.
+        seed: The seed of all random numbers in the fit.
+        controls: Known inputs that drive the system: frames × inputs, or a list with one for each sequence.
+            Row t drives the step from frame t to frame t + 1.
+        held_out: Makes each step log `held_out_rmse`. Give the sequences with true values in some of their gaps,
+            or True to keep some observed values from the model.
+        progress: Whether to show a progress bar.
+        device: Where to compute, such as "cpu" or "cuda".
+        trainer: Arguments for Lightning's `Trainer`, such as a logger or callbacks.
+        config_dir: A folder with algorithms of your own, as `algo/NAME.yaml`.
+        **overrides: Settings of the algorithm, such as `latent_dim=4`. They are the keys of its YAML file.
+
+    Returns:
+        The trained model.
+
+    Raises:
+        GpdmError: If the data, the algorithm or a setting cannot be used. The message gives the remedy.
     """
-    written = algo_node(algo, overrides, config_dir)
-    config = plain_algo(written)
+    if isinstance(algo, str):
+        written = algo_node(algo, overrides, config_dir)
+        config = plain_algo(written)
+    else:
+        written, config = subclass_config(algo, overrides, config_dir)
     corpus, truth = hold_out(as_corpus(sequences, controls), held_out, seed)
     options: Config = {"progress": progress, "device": device, "trainer": trainer}
+    options["model_class"] = None if isinstance(algo, str) else algo
     model = train(config, corpus, seed, written=written, held_out=truth, **options)
     if not model.finished:
         warn(f"The fit stopped after {len(model.history)} of {model.steps} steps. The model holds the work so far.")
@@ -65,15 +88,19 @@ def train(
     logger: Config | None = None,
     resume: Path | None = None,
     checkpoint_seconds: float = 30.0,
+    model_class: type[Model] | None = None,
 ) -> Model:
     """The path that `fit` and the command line share. The fit goes on from `resume`, and keeps that file current.
 
     `written` is the node that `config` was resolved from, which shows what the user has set. `logger` is for the
-    steps, if there are any.
+    steps, if there are any. `model_class` is the class that the config names, which may not be importable.
     """
     device, options = available_device(device), {"logger": logger or False, **(trainer or {})}
     resuming = resume is not None and resume.exists()
-    model = load(resume, device) if resume and resuming else _new_model(described(config), corpus, seed, device)
+    if resume and resuming:
+        model = load(resume, device)
+    else:
+        model = _new_model(described(config), corpus, seed, device, model_class)
     if written is not None:
         warn_of_idle(model, written)
 
@@ -92,9 +119,14 @@ def train(
     return model
 
 
-def _new_model(config: Config, corpus: Corpus, seed: int, device: torch.device) -> Model:
+def _new_model(
+    config: Config, corpus: Corpus, seed: int, device: torch.device, model_class: type[Model] | None
+) -> Model:
+    def locate(target: str) -> Any:
+        return model_class if model_class and target == config["_target_"] else locate_class(target)
+
     refuse_swallowed(config)
-    model: Model = build_model(config, seed=seed)
+    model: Model = build_model(config, locate, seed)
     model.attach(corpus, device)
     if reason := why_not_plain(config):
         warn(reason)

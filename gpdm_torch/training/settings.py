@@ -3,13 +3,32 @@
 from collections.abc import Mapping
 from typing import Any
 
-from omegaconf import DictConfig
+from omegaconf import DictConfig, OmegaConf
 
-from gpdm_torch.config import changed_settings
-from gpdm_torch.errors import unknown, warn
+from gpdm_torch.config import Config, algo_node, changed_settings, plain_algo
+from gpdm_torch.errors import GpdmError, unknown, warn
+from gpdm_torch.files import PathLike
+from gpdm_torch.models.base import Model
 from gpdm_torch.models.describe import parameters_of
 from gpdm_torch.models.learner import Learner
 from gpdm_torch.models.registry import locate_class
+
+
+def subclass_config(cls: Any, overrides: Mapping[str, Any], config_dir: PathLike | None) -> tuple[DictConfig, Config]:
+    """The settings of a user's model class: as they were written, and resolved.
+
+    They are those of the algorithm that it derives from, with any arguments that only its own constructor has.
+    """
+    if not (isinstance(cls, type) and issubclass(cls, Model)):
+        raise GpdmError(f"algo is {cls!r}. Give an algorithm's name, or a subclass of gt.Model such as gt.GPDM.")
+    inherited = algo_node(cls.default_algo, None, config_dir) if cls.default_algo else OmegaConf.create()
+    added = set(parameters_of(cls)) - set(inherited) if cls.default_algo else set(overrides)
+    own = {key: value for key, value in overrides.items() if key in added}
+    if cls.default_algo:
+        others = {key: value for key, value in overrides.items() if key not in added}
+        inherited = algo_node(cls.default_algo, others, config_dir)
+    named = {"name": cls.__name__, "_target_": f"{cls.__module__}.{cls.__qualname__}"}
+    return inherited, plain_algo(inherited) | own | named
 
 
 def refuse_swallowed(config: Any) -> None:
