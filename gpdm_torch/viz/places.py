@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy.special import ndtri
 
 from gpdm_torch.data.faults import Fault
 from gpdm_torch.data.gaps import Track, runs
@@ -14,6 +15,7 @@ from gpdm_torch.filling.certainty import usable_errors
 from gpdm_torch.viz.result import Mark, Result, cells
 
 KIND_NAMES = {"edge": "bad edge", "frozen": "frozen stretch", "unlikely": "unlikely stretch"}
+CHANCE_OUTSIDE = 0.01  # that honest noise leaves its widened band anywhere in a gap
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,7 @@ class Place:
     error: float = np.nan  # at its worst, in the track's units
     share: float = np.nan  # the error over the most that ordinary use allows
     moved: float = np.nan  # how far a repair took it
+    surprise: float = 0.0  # how far a known truth lies outside the error bars, in the units of `share`
 
     @property
     def frames(self) -> int:
@@ -39,6 +42,7 @@ class Findings:
 
     result: Result
     warnings: tuple[str, ...] = ()  # what was assumed or could not be done
+    limit: float | None = None  # the error that all tracks are measured against, in place of a lab's limits
 
     @cached_property
     def marks(self) -> Array:
@@ -46,6 +50,8 @@ class Findings:
 
     @cached_property
     def limits(self) -> Array:
+        if self.limit is not None:
+            return np.full(len(self.result.tracks), self.limit)
         return usable_errors(self.result.recording, self.result.tracks)
 
     @cached_property
@@ -60,9 +66,12 @@ class Findings:
 
     @cached_property
     def places(self) -> list[Place]:
-        """The worst first. Where no error is known, the longest."""
-        places = [*self._gaps(), *self._faults()]
-        return sorted(places, key=lambda p: (p.mark == Mark.EMPTY, -np.nan_to_num(p.share), -p.frames, p.first))
+        """Errors outside their error bars first, then the largest. Where no error is known, the longest."""
+
+        def rank(place: Place) -> tuple[float, ...]:
+            return place.mark == Mark.EMPTY, -place.surprise, -np.nan_to_num(place.share), -place.frames, place.first
+
+        return sorted([*self._gaps(), *self._faults()], key=rank)
 
     @cached_property
     def faults(self) -> list[Fault]:
@@ -85,12 +94,23 @@ class Findings:
         left = np.zeros_like(self.result.marks) if self.result.left is None else self.result.left
         for i, track in enumerate(self.result.tracks):
             for start, stop in runs(self.marks[:, i] == Mark.FILLED).tolist():
-                yield self._place(i, start, Mark.FILLED, "filled gap", self.errors[start:stop, i])
+                gap = self._place(i, start, Mark.FILLED, "filled gap", self.errors[start:stop, i])
+                yield replace(gap, surprise=self._surprise(gap))
             reasons = np.where(self.marks[:, i] == Mark.EMPTY, left[:, track.channels].max(1), -1)
             for reason in np.unique(reasons[reasons >= 0]).tolist():
                 what = f"left empty: {Left(reason)}" if reason else "left empty"
                 for start, stop in runs(reasons == reason).tolist():
                     yield Place(i, start, stop - 1, (start + stop - 1) // 2, Mark.EMPTY, what)
+
+    def _surprise(self, gap: Place) -> float:
+        """The band is widened with the gap's length, because noise leaves a 90% band in every tenth frame."""
+        result, track = self.result, self.result.tracks[gap.track]
+        frames = slice(gap.first, gap.last + 1)
+        if result.std is None or not result.checked[frames, track.channels].any():
+            return 0.0
+        reach = ndtri(1 - CHANCE_OUTSIDE / (2 * gap.frames)) * _length(track, result.std[frames])
+        outside = np.fmax.reduce(self.errors[frames, gap.track] - reach, initial=0.0)
+        return float(outside / self.limits[gap.track])
 
     def _faults(self) -> Iterator[Place]:
         kept = (fault for fault in self.faults if not self.removed(fault))
@@ -117,6 +137,12 @@ class Findings:
         worst = np.flatnonzero((errors == error) | np.isnan(error))
         last, share = first + len(errors) - 1, error / float(self.limits[track])
         return Place(track, first, last, first + int(worst[len(worst) // 2]), mark, what, error, share)
+
+
+def on_one_scale(findings: list[Findings]) -> list[Findings]:
+    """Measure every error against the largest, as a run's table of errors weighs all channels alike."""
+    largest = max(np.fmax.reduce(own.errors, axis=None, initial=0.0) for own in findings)
+    return [replace(own, limit=float(largest) or 1.0) for own in findings]
 
 
 def _kind(fault: Fault, track: Track) -> str:

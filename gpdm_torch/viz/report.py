@@ -9,15 +9,17 @@ from string import Template
 from typing import Any
 
 from gpdm_torch.data.recording import Recording
+from gpdm_torch.errors import GpdmError
 from gpdm_torch.files import PathLike, write_text
 from gpdm_torch.models.base import Model
 from gpdm_torch.models.estimate import Estimate
-from gpdm_torch.viz.places import Findings
+from gpdm_torch.viz.places import Findings, on_one_scale
 from gpdm_torch.viz.report_data import report_data
 from gpdm_torch.viz.result import as_results
+from gpdm_torch.viz.run_data import Scores, run_data
 
 _PAGE = Path(__file__).with_name("page")
-_SCRIPTS = ("data.js", "scene.js", "body.js", "channels.js", "places.js", "notes.js", "main.js")
+_SCRIPTS = ("data.js", "scene.js", "body.js", "channels.js", "places.js", "notes.js", "run.js", "main.js")
 
 
 def write_report(
@@ -28,13 +30,41 @@ def write_report(
     model: Model | None = None,
     title: str = "",
     facts: Mapping[str, Any] | None = None,
+    *,
+    scores: Scores | None = None,
+    notes: Sequence[str] = (),
+    figures: Mapping[Any, str] | None = None,
 ) -> None:
-    """Write a verdict, the gaps and faults by their error, the body and channels at each, and the latent space.
+    """Write one HTML page that shows filled recordings and needs no network.
 
-    `recordings` have their gaps as the model saw them, and `truths` are the same before any value was hidden.
-    `facts` go in a closed section.
+    Without `scores` the page is for a lab, and opens on whether the trial can be used. With them it
+    is for a training run, and shows the table of errors, the learning curve, the latent space, the
+    `figures` and the motion, in that order.
+
+    Args:
+        path: The file to write.
+        recordings: The sequences with their gaps, as the model saw them.
+        estimates: The model's estimate of each.
+        truths: The same sequences before any value was hidden, if there are such.
+        model: The fitted model, for its latent space and its learning curve.
+        title: The heading of the page.
+        facts: Names and values to list in a closed section. Mappings may be nested.
+        scores: For each method's name, its measures by name. The run's own method comes first.
+        notes: Sentences to put above the table of errors, such as which values were scored.
+        figures: The path of each PNG picture to embed, with its caption.
+
+    Raises:
+        GpdmError: If the lists differ in length, a figure is not a readable PNG file, or `notes`
+            or `figures` are given without `scores`.
     """
-    write_page(path, [Findings(result) for result in as_results(recordings, estimates, truths)], model, title, facts)
+    if scores is None and (notes or figures):
+        raise GpdmError("Only the report of a training run shows notes and figures. Give its scores too.")
+    findings = [Findings(result) for result in as_results(recordings, estimates, truths)]
+    run = None
+    if scores is not None:
+        findings = on_one_scale(findings)
+        run = run_data(scores, getattr(model, "history", []), notes, figures or {})
+    write_page(path, findings, model, title, facts, run=run)
 
 
 def write_page(
@@ -44,9 +74,10 @@ def write_page(
     title: str,
     facts: Mapping[str, Any] | None,
     index: str | None = None,
+    run: Mapping[str, Any] | None = None,
 ) -> None:
-    """`index` is the relative address of the page that lists this one."""
-    data = report_data(findings, model) | {"facts": list(_rows(facts or {})), "index": index}
+    """`index` is the relative address of the page that lists this one, and `run` comes from `run_data`."""
+    data = report_data(findings, model) | {"facts": list(_rows(facts or {})), "index": index, "run": run}
     page = filled_template(
         "report.html",
         title or "Report",

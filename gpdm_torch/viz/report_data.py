@@ -164,10 +164,12 @@ def _latent(model: Any) -> Json | None:
     if view is None:
         return None
     paths = []
-    for path, missing in zip(view.paths, view.missing, strict=True):
+    names = dict(enumerate(model.corpus.names))
+    for i, (path, missing) in enumerate(zip(view.paths, view.missing, strict=True)):
         frames = spread(np.arange(len(path)), max(LATENT_POINTS // len(view.missing), 20))
         if view.shown == 1:  # against time, at the same scale
             path = np.column_stack([np.linspace(0, 2 * np.ptp(np.concatenate(view.paths)), len(path)), path])
         points = np.pad(path[frames], [(0, 0), (0, 3 - path.shape[1])])
-        paths.append({"points": pack(points), "missing": _flags(missing[frames])})
+        name = names.get(i) or f"sequence {i + 1}"
+        paths.append({"name": name, "points": pack(points), "missing": _flags(missing[frames])})
     return {"paths": paths, "dimensions": len(view.basis)}

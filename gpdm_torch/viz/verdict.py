@@ -36,7 +36,8 @@ def verdict_of(findings: Findings) -> Verdict:
     repaired, suspected = (others, Counter[Kind]()) if findings.result.cleaned else (Counter[Kind](), others)
     counts = {mark: sum(place.mark == mark for place in places) for mark in (Mark.FILLED, Mark.EMPTY)}
     counts |= {Mark.REPAIRED: repaired.total(), Mark.SUSPECT: suspected.total()}
-    worst = next((place for place in places if np.isfinite(place.error)), None)
+    rated = [place for place in places if np.isfinite(place.error)]
+    worst = max(rated, key=lambda place: place.share, default=None)
     errors = _errors(findings, worst) if worst else ("", "", "")
     sentences = [
         _filled(findings),

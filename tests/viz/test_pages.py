@@ -41,7 +41,7 @@ def page_of(tmp_path):
 def test_the_page_opens_on_the_worst_place_and_clicks_lead_to_the_others(trial, page_of, browse):
     script = """
         const seen = { opening: shown(), chosen: byId("chosen").textContent, window: state.window };
-        seen.order = [...document.querySelectorAll("h2")].slice(0, 3).map((title) => title.textContent);
+        seen.order = [...document.querySelectorAll("main > section h2")].slice(0, 3).map((title) => title.textContent);
         seen.before = [purple(state.charts[0].canvas)];
         click(byId("list").rows[1]);
         seen.row = shown();

@@ -26,6 +26,7 @@ function drawAll() {
     figure.hidden = unwanted || !byId("channels-card").open;
   }
   for (const chart of visibleCharts()) chart.draw(state.window);
+  if (report.run) drawCurves(report.run);
   placeMap.draw(state.sequence, state.track);
   drawFrame();
 }
@@ -110,6 +111,8 @@ byId("sequence").append(...report.sequences.map(({ name }) => element("option", 
 byId("sequence").hidden = report.sequences.length === 1;
 byId("latent-card").hidden = !report.latent;
 if (report.latent) latentScene.show(report.latent);
+if (report.latent) nameTrajectories(report.latent);
+if (report.run) showRun(report.run);
 
 byId("sequence").onchange = (event) => showSequence(event.target.selectedIndex);
 byId("frame").oninput = (event) => seek(event.target.valueAsNumber);

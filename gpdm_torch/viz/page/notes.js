@@ -29,18 +29,31 @@ function describeSequence(sequence) {
   byId("latent-note").textContent = sentences(
     dimensions === 1 && "One dimension, against time.",
     dimensions > 3 && `The three principal axes of ${dimensions} dimensions.`,
+    "Each trajectory starts at its ring and follows the arrows.",
     sequence.path === null ? "These are the model's training sequences." : sequence.places.length && "Orange frames have a gap.",
+    sequence.path !== null && "The large dot is the frame that the motion shows.",
     latentScene.hint,
   );
+}
+
+// Of many trajectories, only the first few have a colour and a name.
+function nameTrajectories({ paths }) {
+  const keys = paths.slice(0, PATH_COLOURS.length).map(({ name }, i) => {
+    const key = element("li", {}, name);
+    key.style.setProperty("--colour", pathColour(i));
+    return key;
+  });
+  byId("latent-names").append(...keys);
+  if (paths.length > keys.length) byId("latent-names").append(element("li", {}, `and ${count(paths.length - keys.length)} more in grey`));
 }
 
 function describeMap({ places, placeCount, tracks }) {
   const rated = places.filter((place) => place.share !== null).map((place) => tracks[place.track]);
   const alike = rated.length && rated.every(({ limit, units }) => limit && limit === rated[0].limit && units === rated[0].units);
-  const ends = alike ? [MILDEST, 1].map((share) => amount(share * rated[0].limit, rated[0].units)) : ["small", "too large"];
+  const ends = alike ? [MILDEST, 1].map((share) => amount(share * rated[0].limit, rated[0].units)) : ["small", report.run ? "largest" : "too large"];
   const scale = element("i");
   scale.style.background = `linear-gradient(to right, ${HEAT.map((colour) => `rgb(${colour})`)})`;
-  byId("scale").replaceChildren(`error ${ends[0]}`, scale, `${ends[1]}${alike ? " or more" : ""}`);
+  byId("scale").replaceChildren(`error ${ends[0]}`, scale, `${ends[1]}${alike && !report.run ? " or more" : ""}`);
   byId("scale").hidden = !rated.length;
   byId("fault-key").hidden = !places.some((place) => place.mark >= SUSPECT);
   byId("map-empty-key").hidden = !places.some((place) => place.mark === EMPTY);
@@ -48,6 +61,7 @@ function describeMap({ places, placeCount, tracks }) {
   const drawn = places.filter((place) => place.notable).length;
   byId("places-note").textContent = sentences(
     placeCount ? "Click a place to see it." : "There is no gap or fault to look at.",
+    placeCount && report.run && "Errors far outside their error bars come first.",
     drawn < placeCount && `The chart has the worst ${count(drawn)}.`,
     drawn > MAX_LISTED && `The list has ${MAX_LISTED} of ${count(placeCount)}.`,
   );

@@ -52,6 +52,28 @@ class Scene {
   }
 }
 
+const PATH_COLOURS = ["#3b82d0", "#2a9d8f", "#9467d0", "#b08900", "#d05c9c", "#6a994e", "#5ab9e6", "#8c6d5a"];
+const pathColour = (index) => PATH_COLOURS[index] ?? "#8a94a2";
+const [ARROWS, ARROW_SIZE] = [8, 9]; // on each trajectory; in pixels
+
+// A ring at the start of a line on the screen, and arrowheads along it.
+function markDirection(context, line, colour) {
+  context.beginPath();
+  context.arc(...line[0], 6, 0, 2 * Math.PI);
+  Object.assign(context, { strokeStyle: colour, fillStyle: colour, lineWidth: 2 }).stroke();
+  for (let arrow = 1; arrow <= ARROWS && line.length > 1; arrow++) {
+    const tip = Math.ceil((arrow * (line.length - 1)) / ARROWS);
+    const [[fromX, fromY], [x, y]] = [line[tip - 1], line[tip]];
+    const heading = Math.atan2(y - fromY, x - fromX);
+    context.beginPath();
+    context.moveTo(x, y);
+    for (const side of [-0.45, 0.45]) {
+      context.lineTo(x - ARROW_SIZE * Math.cos(heading + side), y - ARROW_SIZE * Math.sin(heading + side));
+    }
+    context.fill();
+  }
+}
+
 class LatentScene extends Scene {
   show(latent) {
     const paths = latent.paths.map(({ points, missing }) => {
@@ -77,17 +99,20 @@ class LatentScene extends Scene {
   draw(progress, chosen) {
     const { context, colours, project } = this.begin(0.92 * Math.hypot(...this.half));
     stroke(context, this.box.map((edge) => edge.map(project)), colours.line, 1);
-    const others = this.paths.filter((_, i) => i !== chosen).map((path) => path.points.map(project));
-    stroke(context, others, chosen === null ? colours.observed : colours.faint, 1);
+    this.paths.forEach(({ points }, i) => {
+      if (i === chosen) return;
+      const line = points.map(project);
+      stroke(context, [line], pathColour(i), 1);
+      if (i < PATH_COLOURS.length) markDirection(context, line, pathColour(i));
+    });
     if (chosen === null) return;
     const { missing } = this.paths[chosen];
     const points = this.paths[chosen].points.map(project);
-    const radius = points.length > 1000 ? 1.2 : 2.6;
-    stroke(context, [points], colours.observed, radius / 2);
-    dots(context, points.filter((_, i) => missing[i] === "0"), colours.observed, radius);
+    const radius = points.length > 1000 ? 1.2 : 2.2;
+    stroke(context, [points], pathColour(chosen), 0.8 * radius);
     dots(context, points.filter((_, i) => missing[i] === "1"), colours.filled, radius + 0.4);
+    markDirection(context, points, pathColour(chosen));
     const now = [points[Math.round(progress * (points.length - 1))]];
-    dots(context, now, colours.text, 7);
-    dots(context, now, colours.card, 4);
+    dots(context, now, colours.text, 5);
   }
 }
