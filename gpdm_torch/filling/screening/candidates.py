@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import expit
 
 from gpdm_torch.data.faults import Kind
 from gpdm_torch.data.gaps import Mask
@@ -14,6 +15,7 @@ class Stretch(NamedTuple):
     start: int
     stop: int
     kind: Kind
+    probability: float = 1.0
 
 
 class Candidates(NamedTuple):
@@ -34,7 +36,8 @@ class Candidates(NamedTuple):
         odds = self.odds - cost_at_gap * self.beside_gap
         likely = np.flatnonzero(odds > 0)
         chosen = likely[best_apart(self.starts[likely], self.stops[likely], odds[likely])]
-        return [*map(Stretch, self.starts[chosen].tolist(), self.stops[chosen].tolist(), self.kinds[chosen])]
+        columns = self.starts, self.stops, self.kinds, expit(odds)
+        return [*map(Stretch, *(column[chosen].tolist() for column in columns))]
 
 
 def best_apart(starts: Frames, stops: Frames, gains: Array) -> Frames:

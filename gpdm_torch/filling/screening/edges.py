@@ -60,8 +60,7 @@ def _merged(stretches: list[Stretch], suspect: Bool[Mask, " frames"]) -> list[St
         inside = []
         while waiting and waiting[-1].start < stop:
             inside.append(waiting.pop())
-        longest = max(inside, key=lambda own: own.stop - own.start, default=Stretch(start, start, "edge"))
-        merged.append(
-            Stretch(start, stop, longest.kind if 2 * (longest.stop - longest.start) > stop - start else "edge")
-        )
+        longest = max(inside, key=lambda own: own.stop - own.start, default=Stretch(start, start, "edge", 0.5))
+        kind = longest.kind if 2 * (longest.stop - longest.start) > stop - start else "edge"
+        merged.append(Stretch(start, stop, kind, longest.probability))
     return merged

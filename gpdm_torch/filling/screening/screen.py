@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 from jaxtyping import Float, Int
+from scipy.special import expit
 
 from gpdm_torch.data.faults import Fault
 from gpdm_torch.data.gaps import Mask, Track, tracks
@@ -13,6 +14,7 @@ from gpdm_torch.filling.rotations import Unwound, near_gimbal_lock
 from gpdm_torch.filling.screening import labels, tuning
 from gpdm_torch.filling.screening.body import Positions, Ties, ties_of
 from gpdm_torch.filling.screening.candidates import Stretch
+from gpdm_torch.filling.screening.events import Signal, without_events
 from gpdm_torch.filling.screening.robust import Frames, quantile, spaced
 from gpdm_torch.filling.screening.search import faulty_stretches
 from gpdm_torch.filling.screening.swaps import Swap, undo_swaps
@@ -27,6 +29,7 @@ class Screening:
     faults: list[Fault] = field(default_factory=list)  # without their sizes; swaps in the order that undoes them
     unjudged: list[str] = field(default_factory=list)  # seen in too few frames, or trusted in too few
     refusal: str = ""  # why nothing can be judged
+    doubts: list[Fault] = field(default_factory=list)  # what may be wrong, and is believed all the same
 
     @classmethod
     def trusting(cls, recording: Recording, refusal: str = "") -> "Screening":
@@ -92,12 +95,22 @@ def _screen_points(result: Screening, points: list[Track]) -> None:
         positions, doubt, labels.bodies(names), labels.animals(names), labels.mirrored(names)
     )
     result.faults += [_as_fault(swap, points) for swap in swaps]
-    _add_stretches(result, points, positions, faulty_stretches(positions, ties, doubt, fitted))
+    found = faulty_stretches(positions, ties, doubt, fitted)
+    may_be_sensors = recording.likelihood is None and not recording.units and not all(map(_has_body, ties))
+    covered = sum(own.stop - own.start for stretches in found for own in stretches) / doubt.size
+    if may_be_sensors and covered < tuning.MOST:  # events are rare, and a wreck is to be refused
+        weighed = without_events([*map(Signal, positions)], names, found)
+        found = [own if _has_body(tied) else lone for tied, own, lone in zip(ties, found, weighed, strict=True)]
+    _add_stretches(result, points, positions, found)
     positions[doubt > 0] = np.nan
     if _erratic(positions, ties):
         result.refusal = (
             "the points leap about from one frame to the next, so there is no sound motion to judge them by"
         )
+
+
+def _has_body(ties: Ties) -> bool:
+    return bool(len(ties.neighbours)) and bool((ties.variance < (tuning.LOOSE * ties.usual) ** 2).any())
 
 
 def _screen_channels(result: Screening, channels: list[int]) -> None:
@@ -107,16 +120,20 @@ def _screen_channels(result: Screening, channels: list[int]) -> None:
     recording = result.given
     unwound = Unwound(recording, near_gimbal_lock([recording]))
     owners = {i: Track(str(recording.channels[i]), (i,), "") for i in channels}
-    rotations = {track.channels: track for track in tracks(recording)}
+    whole_of = {i: track for track in tracks(recording) for i in track.channels}
     for slot in (*unwound.slots, *unwound.quaternions):
         own = tuple(i for i in slot if i < len(recording.channels))
-        owners |= dict.fromkeys(slot, rotations[own]) if own[0] in owners else {}
+        owners |= dict.fromkeys(slot, whole_of[own[0]]) if own[0] in owners else {}
     owners = {i: track for i, track in owners.items() if is_continuous(unwound.smooth.values[:, i])}
     values = np.ascontiguousarray(unwound.smooth.values[:, list(owners)].T)[..., None]
     ties = ties_of(values, np.arange(len(values)))
-    _add_stretches(
-        result, list(owners.values()), values, faulty_stretches(values, ties, np.zeros(values.shape[:2]), {})
-    )
+    found = faulty_stretches(values, ties, np.zeros(values.shape[:2]), {})
+    wholes = [whole_of[track.channels[0]] for track in owners.values()]
+    signals = [
+        Signal(own, tuning.DEGREES / track.scale if whole.units == "deg" else 0.0)
+        for own, track, whole in zip(values, owners.values(), wholes, strict=True)
+    ]
+    _add_stretches(result, [*owners.values()], values, without_events(signals, [own.name for own in wholes], found))
 
 
 def is_continuous(values: Float[Array, " frames"]) -> bool:
@@ -128,15 +145,20 @@ def is_continuous(values: Float[Array, " frames"]) -> bool:
 def _add_stretches(result: Screening, owners: list[Track], positions: Positions, found: list[list[Stretch]]) -> None:
     for track, own, stretches in zip(owners, positions, found, strict=True):
         seen, faulty = ~np.isnan(own[:, 0]), np.zeros(len(own), bool)
-        for start, stop, _ in stretches:
-            faulty[start:stop] = True
+        for start, stop, _, probability in stretches:
+            faulty[start:stop] = probability >= 0.5
         if seen.any() and seen.sum() - (seen & faulty).sum() < tuning.SHORTEST:
             result.unjudged.append(track.name)
             continue
-        for start, stop, kind in stretches:
-            if not result.suspect[start:stop, track.channels][seen[start:stop]].all():
+        for start, stop, kind, probability in stretches:
+            if result.suspect[start:stop, track.channels][seen[start:stop]].all():
+                continue
+            fault = Fault(kind, (track.name,), start, stop - 1, np.nan, track.channels, probability)
+            if probability >= 0.5:
                 result.suspect[start:stop, track.channels] |= seen[start:stop, None]
-                result.faults.append(Fault(kind, (track.name,), start, stop - 1, np.nan, track.channels))
+                result.faults.append(fault)
+            elif probability >= tuning.DOUBTFUL:
+                result.doubts.append(fault)
 
 
 def _doubt(recording: Recording, points: list[Track]) -> Float[Array, "points frames"]:
@@ -155,7 +177,8 @@ def _doubt(recording: Recording, points: list[Track]) -> Float[Array, "points fr
 def _as_fault(swap: Swap, points: list[Track]) -> Fault:
     own = [points[point] for pair in swap.pairs for point in pair]
     channels = tuple(i for track in own for i in track.channels)
-    return Fault("swap", tuple(track.name for track in own), swap.start, swap.stop - 1, np.nan, channels)
+    names = tuple(track.name for track in own)
+    return Fault("swap", names, swap.start, swap.stop - 1, np.nan, channels, float(expit(swap.odds)))
 
 
 def _erratic(positions: Positions, ties: list[Ties]) -> bool:

@@ -40,7 +40,7 @@ def faulty_stretches(
         found = [own.faulty(cost) for own in candidates]
         suspect = np.zeros_like(seen)
         for marks, stretches in zip(suspect, found, strict=True):
-            for start, stop, _ in stretches:
+            for start, stop, *_ in stretches:
                 marks[start:stop] = True
         edges = Edges(suspect, observed)
         assumed, cost = cost, cost_at_gap(edges.odds)

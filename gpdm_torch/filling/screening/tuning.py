@@ -43,6 +43,12 @@ REVERSAL = 1.5  # times the evidence from the line between two points, which spe
 STEADY = 0.5  # the cosine above which a body has kept its heading through a gap
 BEGINNING = 0.15  # the share of a recording at its start that may be taken to have the wrong labels
 
+# Lone signals
+DISTINCT = 5.0  # how many times a jolt must exceed another to be of a different order: higher spares more events
+DEGREES = 1.0  # a smaller displacement of an angle is negligible
+LOOSE = 0.25  # of a distance: a point whose steadiest one varies by more has no body around it
+DOUBTFUL = 0.05  # the probability from which a stretch that is left alone is listed
+
 # The search
 CUT = 0.0  # the evidence above which a fault may begin or end at a step
 LOOKBACK = 24  # such steps inside one fault
