@@ -1,0 +1,79 @@
+# `make docs` builds the site. The hooks add the README, the examples and the API reference to docs/.
+site_name: gpdm_torch
+site_description: Gaussian process models of motion, in PyTorch
+strict: true
+use_directory_urls: false # so that the pages also open straight from the folder
+
+nav:
+  - Home: index.md
+  - Using it:
+      - Choosing a model: choosing.md
+      - The Python API: api.md
+      - Training runs and sweeps: configs.md
+      - Filling and cleaning: filling.md
+      - File formats: formats.md
+      - Reports and pictures: pictures.md
+  - Examples:
+      - examples/README.md
+  - Models:
+      - GPDM: models/gpdm.md
+      - VGPDS: models/vgpds.md
+      - Factor models: models/factor.md
+      - Stylistic prediction: models/stylistic.md
+      - auto: models/auto.md
+  - Results:
+      - Overview and credits: results.md
+      - GPDM: results/gpdm.md
+      - Factor models: results/factor.md
+      - Stylistic prediction: results/stylistic.md
+      - auto: results/auto.md
+      - Cleaning: results/clean.md
+  - API reference: reference.md
+  - Developing:
+      - Architecture: architecture.md
+      - Contributing: contributing.md
+
+validation:
+  omitted_files: warn
+  absolute_links: warn
+  unrecognized_links: warn
+  anchors: warn
+
+theme:
+  name: material
+  font: false # the site loads nothing from the network
+  features: [content.code.copy, navigation.footer, navigation.sections, search.highlight]
+  palette:
+    - {media: "(prefers-color-scheme: light)", scheme: default, primary: indigo}
+    - {media: "(prefers-color-scheme: dark)", scheme: slate, primary: indigo}
+extra_css: [stylesheets/site.css]
+
+markdown_extensions:
+  - tables
+  - pymdownx.highlight
+  - pymdownx.superfences
+  - pymdownx.arithmatex: {generic: true, inline_syntax: [dollar], block_syntax: [dollar]}
+  - toc:
+      permalink: true
+      slugify: !!python/object/apply:pymdownx.slugs.slugify {kwds: {case: lower}} # as GitHub does
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [.]
+          options:
+            docstring_section_style: list
+            filters: ["!^_"]
+            members_order: source
+            merge_init_into_class: true
+            separate_signature: true
+            show_root_heading: true
+            show_root_full_path: false
+            show_source: false
+
+hooks:
+  - scripts/site/pages.py
+  - scripts/site/examples.py
+  - scripts/site/equations.py
