@@ -1,5 +1,6 @@
 """Where `fill` and `clean` write. It is settled before any work, so that no input is lost and no result is wasted."""
 
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -92,5 +93,10 @@ def _files(inputs: list[Path], folders: list[Path], ending: str) -> dict[Path, P
 
 
 def _identity(path: Path) -> object:
-    """The same for two names of one file, links included."""
-    return (path.stat().st_dev, path.stat().st_ino) if path.exists() else path.resolve()
+    """The same for two names of one file, links included.
+
+    Some network drives give every file the inode number 0, or one other number. There the path has to do.
+    """
+    if path.exists() and (stat := path.stat()).st_ino not in (0, path.resolve().parent.stat().st_ino):
+        return stat.st_dev, stat.st_ino
+    return os.path.normcase(path.resolve())

@@ -7,12 +7,14 @@ from typing import Annotated
 import typer
 
 from gpdm_torch.cli import reading
-from gpdm_torch.cli.reading import Facts, expanded, for_each
+from gpdm_torch.cli.reading import Facts, as_a_shell_would, expanded, for_each, is_checkpoint
 
 
 @reading.reads_files
 def info(
-    files: Annotated[list[Path], typer.Argument(help="Motion files, folders of them, or checkpoints.")],
+    files: Annotated[
+        list[Path], typer.Argument(help="Motion files, folders of them, or checkpoints.", callback=as_a_shell_would)
+    ],
     options: reading.ReadingOptions,
     as_json: reading.AsJson = False,
 ) -> None:
@@ -21,17 +23,13 @@ def info(
     from gpdm_torch.data.formats import read
 
     def work(path: Path) -> Facts:
-        return _checkpoint(path) if _is_checkpoint(path) else describe(read(path, **options))
+        return _checkpoint(path) if is_checkpoint(path) else describe(read(path, **options))
 
     def lines(facts: Facts) -> list[str]:
         return _checkpoint_lines(facts) if facts["format"] == "checkpoint" else gap_lines(facts)
 
     if not for_each([file for path in files for file in expanded(path)], work, lines, as_json, files):
         raise typer.Exit(1)
-
-
-def _is_checkpoint(path: Path) -> bool:
-    return path.suffix.lower() in (".ckpt", ".pt", ".pth")
 
 
 def _checkpoint(path: Path) -> Facts:

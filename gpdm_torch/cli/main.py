@@ -51,4 +51,5 @@ for command in (fill, clean, info, generate, forecast, results):
 
 def main() -> None:
     with plain_errors():
-        app()
+        # Typer would expand every wildcard on Windows, quoted or not, and pass an option's further matches as inputs.
+        app(windows_expand_args=False)

@@ -1,6 +1,8 @@
 """What the commands that read files share: the options for reading, and the files that their arguments stand for."""
 
+import glob
 import inspect
+import os
 from collections.abc import Callable, Collection, Iterable, Sequence
 from functools import wraps
 from pathlib import Path
@@ -15,7 +17,25 @@ from gpdm_torch.errors import GpdmError
 ReadingOptions = dict[str, Any]  # keywords of `read`
 NO_OPTIONS: ReadingOptions = {}
 
-Files = Annotated[list[Path], Argument(help="Motion files, or folders of them.")]
+
+def as_a_shell_would(paths: list[Path]) -> list[Path]:
+    """Expand `~`, and the patterns that stand for folders or checkpoints, since Windows has no shell to do it.
+
+    Patterns of motion files are left to `expanded`, which knows what to skip among them.
+    """
+    found = []
+    for path in map(Path, map(os.path.expanduser, paths)):
+        matches = [] if path.exists() else sorted(map(Path, glob.glob(str(path))))  # noqa: PTH207 - it may be absolute
+        whole = matches and all(match.is_dir() or is_checkpoint(match) for match in matches)
+        found += matches if whole else [path]
+    return found
+
+
+def is_checkpoint(path: Path) -> bool:
+    return path.suffix.lower() in (".ckpt", ".pt", ".pth")
+
+
+Files = Annotated[list[Path], Argument(help="Motion files, or folders of them.", callback=as_a_shell_would)]
 AsJson = Annotated[bool, Option("--json", help="Print JSON instead of tables.")]
 _NAMED = 10  # skipped files that are named for each reason. JSON has them all
 
