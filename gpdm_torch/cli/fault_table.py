@@ -1,5 +1,6 @@
 """What `fill` and `clean` say beyond the gaps: the faults, the guesses, and what was done."""
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -7,29 +8,20 @@ import numpy as np
 from gpdm_torch.cli.console import printable
 from gpdm_torch.cli.gap_table import aligned, amount, describe, gap_lines
 from gpdm_torch.cli.reading import Facts
+from gpdm_torch.data.faults import Fault
 from gpdm_torch.data.gaps import tracks
+from gpdm_torch.data.recording import Recording
 
 if TYPE_CHECKING:
     from gpdm_torch.filling import Filled
 
-_SUSPECTS = 20  # that `fill` prints, the greatest first. JSON and `clean` list them all
+_SUSPECTS = 20  # suspects or doubts that are printed, the greatest first. JSON and --list have them all
 
 
 def describe_result(filled: "Filled") -> Facts:
     """Frames have the file's own numbers."""
     recording = filled.recording
-    units = {channel: track for track in tracks(recording) for channel in track.channels}
-    faults = [
-        {
-            "kind": fault.kind,
-            "names": list(fault.names),
-            "first": fault.first + recording.first_frame,
-            "last": fault.last + recording.first_frame,
-            "size": fault.size * units[fault.channels[0]].scale if np.isfinite(fault.size) else None,
-            "units": units[fault.channels[0]].units,
-        }
-        for fault in filled.estimate.faults
-    ]
+    faults = _described(filled.estimate.faults, recording)
     facts = describe(recording, filled) | {"algo": filled.model.name if filled.model else None}
     facts["missing_in_signals"] = int(np.isnan(recording.values)[:, recording.signals].sum())
     if filled.repaired is None:
@@ -37,7 +29,24 @@ def describe_result(filled: "Filled") -> Facts:
     else:
         removed = int((filled.repaired & np.isnan(filled.estimate.mean)).sum())
         facts |= {"faults": faults, "repaired": int(filled.repaired.sum()) - removed, "removed": removed}
+        facts["doubts"] = _described(filled.estimate.doubts, recording)
     return facts | {"too_uncertain": _guesses(filled)}
+
+
+def _described(faults: Sequence[Fault], recording: Recording) -> list[Facts]:
+    track_of = {channel: track for track in tracks(recording) for channel in track.channels}
+    return [
+        {
+            "kind": fault.kind,
+            "names": list(fault.names),
+            "first": fault.first + recording.first_frame,
+            "last": fault.last + recording.first_frame,
+            "size": fault.size * track_of[fault.channels[0]].scale if np.isfinite(fault.size) else None,
+            "units": track_of[fault.channels[0]].units,
+            "probability": fault.probability,
+        }
+        for fault in faults
+    ]
 
 
 def _guesses(filled: "Filled") -> Facts | None:
@@ -60,15 +69,21 @@ def _guesses(filled: "Filled") -> Facts | None:
 def result_lines(facts: Facts) -> list[str]:
     lines = gap_lines(facts)
     if suspects := facts.get("suspects"):
-        shown = sorted(suspects, key=lambda fault: (fault["first"] - fault["last"] - 1) * (fault["size"] or 0))
-        lines += _table("suspect", sorted(shown[:_SUSPECTS], key=lambda fault: fault["first"]))
-        lines += [f"  and {len(shown) - _SUSPECTS:,} smaller ones"] if len(shown) > _SUSPECTS else []
+        lines += _greatest("suspect", suspects)
         lines.append(
             "These look wrong. The fills do not rest on them, and they are unchanged: gpdm clean repairs them."
         )
     if facts.get("faults"):
         lines += _table("changed", facts["faults"])
+    if facts.get("doubts"):
+        lines += _greatest("doubtful", facts["doubts"])
     return [*lines, *_summary(facts)]
+
+
+def _greatest(title: str, faults: list[Facts]) -> list[str]:
+    by_size = sorted(faults, key=lambda fault: (fault["first"] - fault["last"] - 1) * (fault["size"] or 0))
+    lines = _table(title, sorted(by_size[:_SUSPECTS], key=lambda fault: fault["first"]))
+    return lines + ([f"  and {len(faults) - _SUSPECTS:,} smaller ones"] if len(faults) > _SUSPECTS else [])
 
 
 def _table(title: str, faults: list[Facts]) -> list[str]:
@@ -87,18 +102,31 @@ def _summary(facts: Facts) -> list[str]:
     if "repaired" in facts:
         repaired = f"{'Would repair' if dry else 'Repaired'} {facts['repaired']:,} values"
         removed = f", and {'remove' if dry else 'removed'} {facts['removed']:,}" if facts["removed"] else ""
-        said.append(f"{repaired}{removed}." if facts["faults"] else "No fault was found.")
+        said.append(
+            f"{repaired}{removed}."
+            if facts["faults"]
+            else "Nothing was repaired."
+            if facts.get("doubts")
+            else "No fault was found."
+        )
+    if doubts := len(facts.get("doubts", [])):
+        stretches = "stretch stays as it is" if doubts == 1 else "stretches stay as they are"
+        said.append(f"{doubts:,} doubtful {stretches}.")
+    if suspects := len(facts.get("suspects", [])):
+        said.append(f"{suspects:,} {'stretch looks' if suspects == 1 else 'stretches look'} wrong.")
     missing = facts["missing_in_signals"]
     filled = f"{'Would fill' if dry else 'Filled'} {facts['filled']:,} of {missing:,} missing values"
     filled += f" with {facts['algo']}" if facts["filled"] else ""
-    said.append(f"{filled}." if missing else "There were no gaps." if facts.get("faults") else "Nothing is missing.")
+    flawed = facts.get("faults") or doubts or suspects
+    said.append(f"{filled}." if missing else "There were no gaps." if flawed else "Nothing is missing.")
     if facts["filled"] < missing:
         reasons = dict.fromkeys(why for own in facts["markers"] if own["signal"] for why in own["left_empty"])
         said.append(f"The rest {'would ' * dry}stay empty: {', '.join(reasons)}.")
     said += [f"{'Would smooth' if dry else 'Smoothed'} the noise."] if facts.get("smoothed") else []
-    said.append(
-        "Wrote nothing." if dry else f"{'An earlier run wrote' if facts.get('resumed') else 'Wrote'} {facts['output']}"
-    )
+    if dry:
+        said.append("Wrote no recording." if facts.get("listed") else "Wrote nothing.")
+    else:
+        said.append(f"{'An earlier run wrote' if facts.get('resumed') else 'Wrote'} {facts['output']}")
     return [" ".join(said), *_caution(facts["too_uncertain"], facts["units"])]
 
 

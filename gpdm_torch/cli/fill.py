@@ -12,7 +12,7 @@ from typer import Option
 
 from gpdm_torch.cli import reading
 from gpdm_torch.cli.batch import announce, outcomes, side_by_side
-from gpdm_torch.cli.console import complain
+from gpdm_torch.cli.console import complain, printable
 from gpdm_torch.cli.reading import Facts
 from gpdm_torch.errors import GpdmError, whole_number
 from gpdm_torch.progress import show_progress
@@ -57,7 +57,13 @@ def _run(
     ] = None,
     screen: Annotated[bool, Option("--screen/--no-screen", help="Look for bad points, or believe every one.")] = True,
     smooth: Annotated[bool, Option("--smooth", help="Also remove the noise from sound points.")] = False,
-    dry_run: Annotated[bool, Option("--dry-run", help="List the changes, and write nothing but a --report.")] = False,
+    dry_run: Annotated[bool, Option("--dry-run", help="List the changes, and write no recording.")] = False,
+    listed: Annotated[
+        Path | None, Option("--list", metavar="FILE.csv", help="Write the faults and doubts as a table to edit.")
+    ] = None,
+    changes: Annotated[
+        Path | None, Option(metavar="FILE.csv", help="Make the changes of an edited --list table, and no others.")
+    ] = None,
     jobs: Annotated[int, Option(help="Files to work on side by side.")] = 1,
     resume: Annotated[bool, Option("--resume", help="Skip the files that the same command has finished.")] = False,
     device: Annotated[str, Option(help="Where the model runs, such as cuda.")] = "cpu",
@@ -66,10 +72,17 @@ def _run(
     from gpdm_torch.cli.destinations import check_distinct, destinations
     from gpdm_torch.cli.job import Job
     from gpdm_torch.cli.receipts import Receipts
+    from gpdm_torch.data.change_table import check_table_path, read_table, rows_by_file
 
     references = [file for path in reference or [] for file in reading.expanded(path)]
-    plan = destinations(files, output, std, in_place, "_cleaned" if repair else "_filled", references)
-    check_distinct(plan, in_place, model, report, references)
+    tables = [table for table in (listed, changes) if table]
+    plan = destinations(files, output, std, in_place, "_cleaned" if repair else "_filled", [*references, *tables])
+    also_read = [*references, *([changes] if changes else [])]
+    check_distinct(plan, in_place, model, report, also_read)
+    if listed:
+        check_table_path(listed)
+        _check_replaceable(listed, changes)
+        check_distinct(plan, in_place, model, listed, also_read)
     whole_number("--jobs", jobs)
     if report and report.suffix.lower() not in (".html", ".htm"):
         raise GpdmError(f"--report writes a web page, not {report.name}. Give a name that ends in .html.")
@@ -84,14 +97,18 @@ def _run(
     chosen |= {"max_gap": max_gap, "max_std": max_std, "extrapolate": extrapolate, "place": place or ()}
     chosen |= {"screen": screen, "repair": repair, "smooth": smooth}
     resumable = not dry_run and (resume or len(plan) > 1)
-    receipts = Receipts.for_run(chosen | options | {"report": report}) if resumable else None
-    shared = [*references, *([model] if model else []), *(plan if together else [])]
-    job = Job(chosen, references, options, plan, report, dry_run, receipts, resume, shared)
+    receipts = Receipts.for_run(chosen | options | {"report": report, "list": listed}) if resumable else None
+    shared = [*also_read, *([model] if model else []), *(plan if together else [])]
+    job = Job(chosen, references, options, plan, report, dry_run, receipts, resume, shared, listed=listed)
+    if changes and plan:
+        job.changes = dict(
+            zip(plan, rows_by_file(read_table(changes), [path.as_posix() for path in plan]), strict=True)
+        )
     workers = 1 if together else min(jobs, max(len(plan), 1))
     said, *_ = side_by_side([job.check] * workers, workers)  # by each worker, so that they all start now
     for message in said:
         complain("warning", message)
-    skipped = reading.report_skipped(files, [*plan, *references])
+    skipped = reading.report_skipped(files, [*plan, *references, *tables])
     if together:
         job.learn_together(jobs)
     with TemporaryDirectory() if workers > 1 and device == "cuda" else nullcontext() as seats:
@@ -100,15 +117,29 @@ def _run(
             raise typer.Exit(1)
 
 
+def _check_replaceable(listed: Path, changes: Path | None) -> None:
+    """--list replaces an earlier table, but neither a recording nor the table that is being applied."""
+    from gpdm_torch.data.change_table import is_table
+
+    if listed.is_file() and changes and changes.is_file() and listed.resolve() == changes.resolve():
+        raise GpdmError(f"--list would overwrite your edits in {changes}. Give it another name.")
+    if listed.is_file() and listed.stat().st_size and not is_table(listed):
+        raise GpdmError(f"{listed} is not a table of changes, so --list does not replace it. Give another name.")
+
+
 def _work(job: "Job", workers: int, as_json: bool, skipped: list[Facts]) -> bool:
     from gpdm_torch.cli.fault_table import result_lines
+    from gpdm_torch.data.change_table import write_table
 
     entries: dict[Path, Facts | str] = {}
+    tables: list[list[list[str]]] = []
 
     def results() -> Iterator[Facts]:
         for facts in outcomes(job.plan, job, workers):
             if job.report:
                 entries[Path(facts["file"])] = facts.get("error") or facts.pop("entry")
+            if "rows" in facts:
+                tables.append(facts.pop("rows"))
             yield facts
 
     try:
@@ -120,6 +151,10 @@ def _work(job: "Job", workers: int, as_json: bool, skipped: list[Facts]) -> bool
         raise
     if job.report:
         job.write_index(entries)
+    if job.listed and tables:
+        write_table(job.listed, [row for table in tables for row in table])
+        if not as_json:
+            print(printable(f"Wrote {job.listed}. Edit its column 'apply' or add rows, and pass it to --changes."))
     return succeeded
 
 
@@ -156,5 +191,7 @@ fill = _command(
     repair=False,
     smooth=False,
     dry_run=False,
+    listed=None,
+    changes=None,
 )
 clean = _command("clean", "Repair bad points and swapped labels in motion files, and fill their gaps.", repair=True)

@@ -4,7 +4,7 @@ A job can be sent to other processes, and PyTorch, whose import takes seconds, i
 """
 
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
@@ -16,6 +16,7 @@ from gpdm_torch.cli.destinations import Destination
 from gpdm_torch.cli.fault_table import describe_result
 from gpdm_torch.cli.reading import Facts, ReadingOptions
 from gpdm_torch.cli.receipts import Receipts
+from gpdm_torch.data.change_table import Row
 from gpdm_torch.data.formats import read, write
 from gpdm_torch.errors import GpdmError, GpdmWarning
 
@@ -40,6 +41,8 @@ class Job:
     seats: Path | None = None  # a folder in which workers share out the GPUs
     learned: dict[Path, "Filled"] = field(default_factory=dict)
     run: UUID = field(default_factory=uuid4)
+    listed: Path | None = None  # where the table of changes goes
+    changes: dict[Path, list[Row]] | None = None  # each file's rows of the table that a person edited
 
     def check(self) -> list[str]:
         """Refuses bad settings and references, and gives the warnings about them."""
@@ -56,22 +59,26 @@ class Job:
             with suppress(GpdmError, OSError), warnings.catch_warnings(action="ignore"):
                 recordings[path] = read(path, **self.options)
         if recordings:
-            filled = self._filler(self.settings["device"]).fill([*recordings.values()], True, jobs=jobs)
+            filler = self._filler(self.settings["device"])
+            filled = filler.fill([*recordings.values()], True, jobs=jobs, changes=self._asked(recordings))
             self.learned = dict(zip(recordings, filled, strict=True))
 
     def __call__(self, path: Path) -> Facts:
-        """`entry` is the file's row of the report's index."""
+        """`entry` is the file's row of the report's index, and `rows` are its rows of the table of changes."""
         if earlier := self._finished(path):
             return earlier | {"resumed": True}
         with _noted() as said:
             recording = read(path, **self.options)
             with self._resources() as device:
-                filled = self.learned.get(path) or self._filler(device).fill([recording], len(self.plan) == 1)[0]
+                if not (filled := self.learned.get(path)):
+                    [filled] = self._filler(device).fill([recording], len(self.plan) == 1, changes=self._asked([path]))
             if not self.dry_run:
                 self._write(filled, self.plan[path])
         facts = describe_result(filled) | {"output": None if self.dry_run else str(self.plan[path].output)}
         facts |= {"smoothed": self.settings["smooth"]} if self.settings["repair"] else {}
         facts["warnings"] = said
+        if self.listed:
+            facts |= {"listed": str(self.listed), "rows": filled.table_rows(path.as_posix())}
         if self.report:
             facts["entry"] = asdict(self._pages.write(path, filled, said))
         if self.receipts:
@@ -95,6 +102,9 @@ class Job:
 
         assert self.report
         return Pages(self.report, list(self.plan), self.dry_run)
+
+    def _asked(self, paths: Iterable[Path]) -> list[list[Row]] | None:
+        return None if self.changes is None else [self.changes[path] for path in paths]
 
     def _filler(self, device: str) -> "Filler":
         from gpdm_torch.filling import Filler

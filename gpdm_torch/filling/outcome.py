@@ -1,6 +1,7 @@
 """What the screening and a model's estimate come to together."""
 
 from dataclasses import replace
+from itertools import combinations
 
 import numpy as np
 
@@ -33,17 +34,43 @@ def _widen(std: Array, mean: Array, missing: np.ndarray, swap: Fault) -> None:
 
 def sized_faults(screening: Screening, estimate: Estimate) -> tuple[Fault, ...]:
     """In the order of time, each with its greatest distance from the estimate of the trusted recording."""
-    given, sized = screening.given, []
+    given = screening.given
     relabelled = screening.relabel(given.values.copy()) if screening.faults else given.values
+    sized = []
     for fault in screening.faults:
-        frames, channels = slice(fault.first, fault.last + 1), list(fault.channels)
-        observed = (given.values if fault.kind == "swap" else relabelled)[frames, channels]
-        size = _greatest(observed - estimate.mean[frames, channels], fault, given)
-        if np.isnan(size):  # with no estimate, its greatest step will do
-            around = relabelled[max(fault.first - 1, 0) : fault.last + 2, channels]
-            size = _greatest(np.diff(around, axis=0), fault, given)
-        sized.append(replace(fault, size=size))
-    return tuple(sorted(sized, key=lambda fault: (fault.first, fault.channels)))
+        cells = slice(fault.first, fault.last + 1), list(fault.channels)
+        observed = (given.values if fault.kind == "swap" else relabelled)[cells]
+        size = _greatest(observed - estimate.mean[cells], fault, given)
+        sized.append(replace(fault, size=_greatest_step(relabelled, fault, given) if np.isnan(size) else size))
+    return _in_order(sized)
+
+
+def sized_doubts(screening: Screening) -> tuple[Fault, ...]:
+    """In the order of time. A doubt that no estimate has measured gets the size of its greatest step."""
+    given = screening.given
+    relabelled = screening.relabel(given.values.copy()) if screening.doubts else given.values
+    return _in_order(
+        [
+            replace(doubt, size=_greatest_step(relabelled, doubt, given)) if np.isnan(doubt.size) else doubt
+            for doubt in screening.doubts
+        ]
+    )
+
+
+def _in_order(faults: list[Fault]) -> tuple[Fault, ...]:
+    """By their first frames, but a swap stays after the swaps of the same values that must be undone before it."""
+    keys = [(fault.first, fault.channels) for fault in faults]
+    swaps = [i for i, fault in enumerate(faults) if fault.kind == "swap"]
+    for i, j in combinations(swaps, 2):
+        overlap = faults[i].first <= faults[j].last and faults[j].first <= faults[i].last
+        if overlap and set(faults[i].channels) & set(faults[j].channels):
+            keys[j] = max(keys[i], keys[j])
+    return tuple(faults[i] for i in sorted(range(len(faults)), key=keys.__getitem__))
+
+
+def _greatest_step(values: Array, fault: Fault, recording: Recording) -> float:
+    around = values[max(fault.first - 1, 0) : fault.last + 2, list(fault.channels)]
+    return _greatest(np.diff(around, axis=0), fault, recording)
 
 
 def _greatest(differences: Array, fault: Fault, recording: Recording) -> float:

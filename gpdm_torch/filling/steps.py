@@ -9,13 +9,15 @@ import numpy as np
 from joblib import Parallel, delayed
 
 from gpdm_torch.config import algo_config
+from gpdm_torch.data.change_table import check_table_path, table_rows, write_table
 from gpdm_torch.data.gaps import Mask
 from gpdm_torch.data.recording import Recording
 from gpdm_torch.errors import GpdmError, positive_number, true_or_false, warn, whole_number
 from gpdm_torch.files import PathLike
+from gpdm_torch.filling.changes import Changes, as_asked, changes_for_each, names_in_table
 from gpdm_torch.filling.estimation import Evidence, impute, learn
 from gpdm_torch.filling.matching import listed, match
-from gpdm_torch.filling.outcome import as_labelled, sized_faults
+from gpdm_torch.filling.outcome import as_labelled, sized_doubts, sized_faults
 from gpdm_torch.filling.policy import Left, Reasons, after_fitting, before_fitting
 from gpdm_torch.filling.screening import Screening, screen
 from gpdm_torch.filling.screening.tuning import MANY
@@ -37,6 +39,10 @@ class Filled:
     model: Model | None  # None if there was nothing to fill
     repaired: Mask | None = None  # the observed values that were replaced, moved or removed. None from `fill`
 
+    def table_rows(self, file: str | None = None) -> list[list[str]]:
+        """The cells of the table of changes: a row for each of the estimate's faults, and then for each doubt."""
+        return table_rows(self.recording, self.estimate.faults, self.estimate.doubts, file)
+
 
 @dataclass
 class Filler:
@@ -56,12 +62,16 @@ class Filler:
     smooth: bool = False
     references: Sequence[Recording] = ()
     place: Sequence[str] = ()
+    changes: Any = None
+    list_changes: PathLike | None = None
 
     def __post_init__(self) -> None:
         whole_number("seed", self.seed, 0)
         true_or_false("screen", self.screen)
         true_or_false("smooth", self.smooth)
         available_device(self.device)
+        if self.list_changes is not None:
+            check_table_path(self.list_changes)
         if self.max_gap is not None:
             whole_number("max_gap", self.max_gap, 0)
         if self.max_std is not None:
@@ -78,17 +88,36 @@ class Filler:
             self.model = load(self.model, self.device)
 
     def fill(
-        self, recordings: Sequence[Recording], progress: bool = False, named: bool = True, jobs: int = 1
+        self,
+        recordings: Sequence[Recording],
+        progress: bool = False,
+        named: bool = True,
+        jobs: int = 1,
+        changes: Sequence[Changes] | None = None,
     ) -> list[Filled]:
-        """The recordings are learned from together, and screened in `jobs` processes."""
+        """The recordings are learned from together, and screened in `jobs` processes.
+
+        `changes` has a person's changes to each recording, which are then made in place of the screening's.
+        """
+        if changes is None and self.changes is not None:
+            changes = changes_for_each(self.changes, recordings)
         with show_progress(progress):
             others = [*self.references, *recordings]
-            screenings = self._screened([with_placed(recording, others, self.place) for recording in recordings], jobs)
-            for screening in screenings:
-                self._check(screening)
+            placed = [with_placed(recording, others, self.place) for recording in recordings]
+            if changes is None:
+                screenings = self._screened(placed, jobs)
+                for screening in screenings:
+                    self._check(screening)
+            else:
+                screenings = [as_asked(*own) for own in zip(placed, changes, strict=True)]
             if self.model is None:
-                return self._fit(screenings, progress)
-            return [self._impute(screening, named) for screening in screenings]
+                results = self._fit(screenings, progress)
+            else:
+                results = [self._impute(screening, named) for screening in screenings]
+        if self.list_changes is not None:
+            files = zip(results, names_in_table(recordings), strict=True)
+            write_table(self.list_changes, [row for filled, file in files for row in filled.table_rows(file)])
+        return results
 
     def _screened(self, recordings: Sequence[Recording], jobs: int = 1) -> list[Screening]:
         if not self.screen:
@@ -165,7 +194,8 @@ class Filler:
             if part is not None:
                 part[left > 0] = np.nan
         estimate = smoothed(target, estimate) if self.smooth else estimate
-        return Filled(screening.given, replace(estimate, faults=faults), left, model, repaired)
+        doubts = sized_doubts(screening) if self.repair else ()
+        return Filled(screening.given, replace(estimate, faults=faults, doubts=doubts), left, model, repaired)
 
 
 def _seen_span(recording: Recording) -> slice:

@@ -59,7 +59,7 @@ class Screening:
 
 def screen(recording: Recording) -> Screening:
     """Points of two and of three coordinates are each judged together, and other channels one by one."""
-    result, points = Screening.trusting(recording), _points(recording)
+    result, points = Screening.trusting(recording), points_of(recording)
     for size in (2, 3):
         if own := [track for track in points if len(track.channels) == size]:
             _screen_points(result, own)
@@ -69,7 +69,7 @@ def screen(recording: Recording) -> Screening:
     return result
 
 
-def _points(recording: Recording) -> list[Track]:
+def points_of(recording: Recording) -> list[Track]:
     """Plain channels count as markers when they go missing in threes, as they do for `auto`."""
     points, signals, missing = recording.points, set(recording.signals), np.isnan(recording.values)
     if not (points or recording.angles or recording.rotations) and len(signals) >= 12 and len(signals) % 3 == 0:
