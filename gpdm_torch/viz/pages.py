@@ -5,13 +5,15 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 from urllib.parse import quote
 
+from gpdm_torch.data.change_table import COLUMNS
 from gpdm_torch.files import write_text
 from gpdm_torch.filling import Filled
 from gpdm_torch.viz.places import Findings
 from gpdm_torch.viz.report import as_text, filled_template, write_page
-from gpdm_torch.viz.result import Mark, as_results
+from gpdm_torch.viz.result import Mark, Result, as_results
 from gpdm_torch.viz.rigs import rig_of
 from gpdm_torch.viz.verdict import Verdict, counted, verdict_of
 
@@ -36,7 +38,8 @@ class Pages:
         model, page = filled.model, self._page(file)
         facts = {"algorithm": model.name, **model.summary()} if model else {}
         index = None if page == self.path else _address(self.path, page)
-        write_page(page, [findings], model, self._title(self._name(file)), facts, index)
+        changes = _changes(file, filled, shown)
+        write_page(page, [findings], model, self._title(self._name(file)), facts, index, changes=changes)
         return verdict_of(findings)
 
     def write_index(self, entries: Mapping[Path, Entry | str]) -> None:
@@ -78,6 +81,18 @@ class Pages:
     def _failed_row(self, file: Path, error: str) -> str:
         why = as_text(f"It failed: {error.removeprefix(f'{file}: ')}")
         return f'<tr><td>{as_text(self._name(file))}</td><td class="poor" colspan="8">{why}</td></tr>'
+
+
+def _changes(file: Path, filled: Filled, shown: Result) -> dict[str, Any] | None:
+    """The table of a cleaning's changes and doubts, with where each lies in the channels that the page shows."""
+    faults = [*shown.faults, *shown.doubts]
+    if filled.repaired is None or not faults:
+        return None
+    rows = [
+        {"cells": cells, "column": next(map(int, fault.channels), None), "first": fault.first, "last": fault.last}
+        for fault, cells in zip(faults, filled.table_rows(file.as_posix()), strict=True)
+    ]
+    return {"columns": COLUMNS, "rows": rows, "file": file.as_posix(), "saveAs": f"{file.stem}_changes.csv"}
 
 
 def _address(target: Path, page: Path) -> str:

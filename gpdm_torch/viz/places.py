@@ -71,7 +71,7 @@ class Findings:
         def rank(place: Place) -> tuple[float, ...]:
             return place.mark == Mark.EMPTY, -place.surprise, -np.nan_to_num(place.share), -place.frames, place.first
 
-        return sorted([*self._gaps(), *self._faults()], key=rank)
+        return sorted([*self._gaps(), *self._faults(), *self._doubts()], key=rank)
 
     @cached_property
     def faults(self) -> list[Fault]:
@@ -115,6 +115,13 @@ class Findings:
     def _faults(self) -> Iterator[Place]:
         kept = (fault for fault in self.faults if not self.removed(fault))
         return (self._fault(track, fault) for fault in kept for track in self._tracks_of(fault))
+
+    def _doubts(self) -> Iterator[Place]:
+        """A doubt has no error, because it may be no fault at all."""
+        for doubt in self.result.doubts:
+            for track in self._tracks_of(doubt):
+                what = f"doubtful {_kind(doubt, self.result.tracks[track])}"
+                yield Place(track, doubt.first, doubt.last, (doubt.first + doubt.last) // 2, Mark.SUSPECT, what)
 
     def _fault(self, index: int, fault: Fault) -> Place:
         """Only its recorded frames count. A gap inside it is a place of its own."""

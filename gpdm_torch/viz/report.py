@@ -19,7 +19,7 @@ from gpdm_torch.viz.result import as_results
 from gpdm_torch.viz.run_data import Scores, run_data
 
 _PAGE = Path(__file__).with_name("page")
-_SCRIPTS = ("data.js", "scene.js", "body.js", "channels.js", "places.js", "notes.js", "run.js", "main.js")
+_SCRIPTS = ("data.js", "scene.js", "body.js", "channels.js", "places.js", "notes.js", "run.js", "changes.js", "main.js")
 
 
 def write_report(
@@ -75,9 +75,14 @@ def write_page(
     facts: Mapping[str, Any] | None,
     index: str | None = None,
     run: Mapping[str, Any] | None = None,
+    changes: Mapping[str, Any] | None = None,
 ) -> None:
-    """`index` is the relative address of the page that lists this one, and `run` comes from `run_data`."""
-    data = report_data(findings, model) | {"facts": list(_rows(facts or {})), "index": index, "run": run}
+    """`index` is the relative address of the page that lists this one.
+
+    `run` is what `page/run.js` shows of a training run, and `changes` what `page/changes.js` shows of a cleaning.
+    """
+    data = report_data(findings, model)
+    data |= {"facts": list(_rows(facts or {})), "index": index, "run": run, "changes": changes}
     page = filled_template(
         "report.html",
         title or "Report",

@@ -40,6 +40,7 @@ class Result:
     truth: Array | None
     faults: tuple[Fault, ...] = ()
     left: NDArray[np.int8] | None = None  # why a value stays empty, as a `filling.Left`
+    doubts: tuple[Fault, ...] = ()  # what looks wrong to `clean`, and was left as it is
 
     @cached_property
     def tracks(self) -> list[Track]:
@@ -52,6 +53,9 @@ class Result:
             at = cells(fault)
             own = np.where(np.isnan(self.mean[at]), Mark.EMPTY, Mark.REPAIRED if self.cleaned else Mark.SUSPECT)
             marks[at] = np.where(self.missing[at], marks[at], own)
+        for doubt in self.doubts:
+            at = cells(doubt)
+            marks[at] = np.where(marks[at] == Mark.OBSERVED, Mark.SUSPECT, marks[at])
         return marks.astype(np.int8)
 
     @cached_property
@@ -87,10 +91,14 @@ class Result:
         if len(kept) in (0, len(self.recording.channels)):
             return self
         position = {old: new for new, old in enumerate(kept)}
-        faults = [replace(f, channels=tuple(position[i] for i in f.channels if i in position)) for f in self.faults]
+
+        def moved(faults: tuple[Fault, ...]) -> tuple[Fault, ...]:
+            return tuple(replace(f, channels=tuple(position[i] for i in f.channels if i in position)) for f in faults)
+
         parts = {name: getattr(self, name) for name in ("mean", "std", "truth", "left")}
         narrowed = {name: part[:, kept] for name, part in parts.items() if part is not None}
-        return replace(self, recording=self.recording.select(kept), faults=tuple(faults), **narrowed)
+        recording = self.recording.select(kept)
+        return replace(self, recording=recording, faults=moved(self.faults), doubts=moved(self.doubts), **narrowed)
 
 
 def as_results(
@@ -103,7 +111,8 @@ def as_results(
         parts = estimate.mean, estimate.std, None if truths is None else truths[i].values
         mean, std, truth = (None if part is None else recording.with_values(part).values for part in parts)
         assert mean is not None
-        results.append(Result(recording.name or f"sequence {i + 1}", recording, mean, std, truth, estimate.faults))
+        name = recording.name or f"sequence {i + 1}"
+        results.append(Result(name, recording, mean, std, truth, estimate.faults, doubts=estimate.doubts))
     return results
 
 

@@ -34,8 +34,9 @@ def verdict_of(findings: Findings) -> Verdict:
     removed = Counter(fault.kind for fault in findings.faults if findings.removed(fault))
     others = Counter(fault.kind for fault in findings.faults) - removed
     repaired, suspected = (others, Counter[Kind]()) if findings.result.cleaned else (Counter[Kind](), others)
+    doubted = Counter(doubt.kind for doubt in findings.result.doubts)
     counts = {mark: sum(place.mark == mark for place in places) for mark in (Mark.FILLED, Mark.EMPTY)}
-    counts |= {Mark.REPAIRED: repaired.total(), Mark.SUSPECT: suspected.total()}
+    counts |= {Mark.REPAIRED: repaired.total(), Mark.SUSPECT: suspected.total() + doubted.total()}
     rated = [place for place in places if np.isfinite(place.error)]
     worst = max(rated, key=lambda place: place.share, default=None)
     errors = _errors(findings, worst) if worst else ("", "", "")
@@ -44,6 +45,7 @@ def verdict_of(findings: Findings) -> Verdict:
         repaired and f"Repaired {_faults(repaired, 'fault')}.",
         removed and f"Removed {_faults(removed, 'fault')}.",
         suspected and f"Left {_faults(suspected, 'suspect stretch')} as recorded; gpdm clean repairs such faults.",
+        doubted and f"Left {_faults(doubted, 'doubtful stretch')} as recorded, for you to judge.",
         (findings.marks == Mark.SMOOTHED).any() and "The sound points were smoothed.",
         _left(findings),
         worst and _accuracy(findings, worst, *errors),

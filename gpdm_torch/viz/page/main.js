@@ -5,6 +5,7 @@ const state = { sequence: null, track: 0, place: null, frame: 0, window: null, c
 const bodyScene = new BodyScene(byId("body"), drawFrame);
 const latentScene = new LatentScene(byId("latent"), drawFrame);
 const placeMap = new PlaceMap(byId("map"), byId("axis"), goTo);
+const review = report.changes && new Review(report.changes, goTo);
 const visibleCharts = () => [...state.charts, ...state.everyChart.filter((chart) => !chart.figure.hidden)];
 
 function drawFrame() {
@@ -56,6 +57,7 @@ function choose(track, frame = Math.floor(state.frame), place = null) {
   Object.assign(state, { track, frame, place, charts: chartsOf(track) });
   byId("coordinates").replaceChildren(...state.charts.map((chart) => chart.figure));
   describeChoice(state.sequence, track, place);
+  review?.follow(place);
   const margin = place && Math.max(20, Math.round((place.last - place.first) / 2));
   zoom(place && [place.first - margin, place.last + margin]);
   reveal(byId("map-box"), track * ROW, (track + 1) * ROW);
@@ -117,6 +119,7 @@ if (report.run) showRun(report.run);
 byId("sequence").onchange = (event) => showSequence(event.target.selectedIndex);
 byId("frame").oninput = (event) => seek(event.target.valueAsNumber);
 byId("play").onclick = () => play(!state.playing);
+byId("review-link").onclick = () => byId("changes-card").scrollIntoView({ block: "end" });
 byId("close-up").onchange = drawFrame;
 byId("filter").oninput = byId("only-gaps").onchange = byId("channels-card").ontoggle = window.onresize = drawAll;
 matchMedia("(prefers-color-scheme: dark)").onchange = drawAll;
