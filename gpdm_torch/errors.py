@@ -1,14 +1,17 @@
 """What the package raises when its input is at fault. The command line prints these without a traceback."""
 
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 from numbers import Integral, Real
 from typing import Any
 
+_LIBRARIES = {"pandas": "pandas", "parquet": "pyarrow", "xarray": "xarray", "xlsx": "openpyxl lxml"}  # of the extras
+
 
 class GpdmError(ValueError):
-    """Bad input. The message names the cause and the remedy."""
+    """Raised for bad input, such as a damaged file or a wrong setting. The message names the cause and the remedy."""
 
 
 class UnsupportedVerbError(GpdmError, NotImplementedError):
@@ -21,6 +24,18 @@ class GpdmWarning(UserWarning):
 
 def warn(message: str) -> None:
     warnings.warn(message, GpdmWarning, stacklevel=3)
+
+
+@contextmanager
+def needing_extra(extra: str, purpose: str) -> Iterator[None]:
+    """Around the import of a library that only an extra installs."""
+    try:
+        yield
+    except ImportError as error:
+        raise GpdmError(
+            f"{purpose} needs {error.name or 'a further library'}. Install it with: pip install {_LIBRARIES[extra]} "
+            f"(the extra gpdm-torch[{extra}])."
+        ) from error
 
 
 def unknown(kind: str, name: object, known: Iterable[str]) -> GpdmError:

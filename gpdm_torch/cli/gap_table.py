@@ -28,6 +28,7 @@ def describe(recording: Recording, filled: "Filled | None" = None) -> Facts:
         "frames": len(missing),
         "channels": missing.shape[1],
         "fps": recording.fps,
+        "uneven": recording.times is not None,
         "first_frame": recording.first_frame,
         "units": recording.units,
         "missing": int(missing.sum()),
@@ -53,6 +54,7 @@ def _outcome(track: Track, filled: "Filled") -> Facts:
 
 def gap_lines(facts: Facts) -> list[str]:
     rate = f" at {facts['fps']:g} Hz" if facts["fps"] else ""
+    rate = f" at uneven times{rate.replace(' at', ', about')}," if facts.get("uneven") else rate
     units = f", in {facts['units']}" if facts["units"] else ""
     lines = [
         f"{facts['file']}: {facts['format']}, {facts['frames']:,} frames{rate} from frame {facts['first_frame']}, "

@@ -62,6 +62,10 @@ def _options(
         list[str] | None, Option(metavar="PATTERN", help="Use only these markers or channels, as in 'L*,R*'.")
     ] = None,
     skip: Annotated[list[str] | None, Option(metavar="PATTERN", help="Leave these markers or channels alone.")] = None,
+    radians: Annotated[list[str] | None, Option(metavar="PATTERN", help="Further channels in radians.")] = None,
+    rotations: Annotated[
+        list[str] | None, Option(metavar="PATTERN", help="Channels of rotation vectors, quaternions or matrices.")
+    ] = None,
 ) -> None:
     """Only its signature is used."""
 

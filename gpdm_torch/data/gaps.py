@@ -10,6 +10,7 @@ from gpdm_torch.data.recording import Array, Recording
 
 Mask = NDArray[np.bool_]
 _STILL = 0.01  # a marker that travels less than this share of the farthest one's way is scenery
+_DEGREES = {"quaternion": np.degrees(2), "matrix": np.degrees(0.5**0.5)}  # for a small distance between two of these
 
 
 @dataclass(frozen=True)
@@ -27,11 +28,13 @@ def tracks(recording: Recording) -> list[Track]:
     found = [Track(recording.name_of(point), point, recording.units) for point in recording.points]
     for rotation in recording.rotations:
         name = re.sub(r"(^|[ _.:-])[qr]$", "", recording.name_of(rotation.channels)) + " rotation"
-        found.append(Track(name.strip(), rotation.channels, "deg", 1.0 if rotation.order else np.degrees(2)))
+        in_radians = rotation.form == "vector" or rotation.channels[0] in recording.radians
+        scale = _DEGREES.get(rotation.form, 1.0)
+        found.append(Track(name.strip(), rotation.channels, "rad" if in_radians else "deg", scale))
     grouped, angles = {i for track in found for i in track.channels}, set(recording.angles)
     for i, name in enumerate(recording.channels):
         if i not in grouped:
-            found.append(Track(str(name), (i,), "deg" if i in angles else ""))
+            found.append(Track(str(name), (i,), "deg" if i in angles else "rad" if i in recording.radians else ""))
     return sorted(found, key=lambda track: min(track.channels))
 
 
@@ -39,6 +42,17 @@ def runs(mask: ArrayLike) -> NDArray[np.intp]:
     """The start and the stop of each stretch of True, stretches × 2."""
     padded = np.concatenate([[False], mask, [False]])
     return (padded[1:] != padded[:-1]).nonzero()[0].reshape(-1, 2)
+
+
+def held(labels: Array) -> Array:
+    """A channel of labels, with each gap filled that has the same label on both sides, or lies at an end."""
+    seen = np.flatnonzero(~np.isnan(labels))
+    if not len(seen):
+        return labels
+    frames = np.arange(len(labels))
+    before = labels[seen[(np.searchsorted(seen, frames, "right") - 1).clip(0)]]
+    after = labels[seen[np.searchsorted(seen, frames).clip(max=len(seen) - 1)]]
+    return np.where(before == after, before, np.nan)
 
 
 def absent(recording: Recording) -> Mask:

@@ -6,6 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from gpdm_torch.data.clocks.ticks import checked_times, place_rows, true_times
+from gpdm_torch.data.labelled import Columns, Cube, as_seconds, is_cube, is_table
+from gpdm_torch.data.origin import CubeOrigin, Origin, TableOrigin
 from gpdm_torch.data.recording import Array, Recording
 from gpdm_torch.errors import GpdmError
 
@@ -62,15 +65,22 @@ class Corpus:
     names: list[str] = field(default_factory=list)
     labels: list[str] = field(default_factory=list)
     controls: list[Array] | None = None
+    times: list[Array | None] | None = None  # of each sequence's frames, where they are uneven. None if none are
+    origins: list[Origin] = field(default_factory=list)  # the labels that each came with. Checkpoints leave them out
 
 
-def as_array(values: Any, name: str) -> Array:
+def as_array(values: Any, name: str, finite: bool = True) -> Array:
     """A float64 copy of an array, tensor, DataFrame or nested list, with NaN for whatever it marks as missing."""
+    if is_cube(values):
+        cube = Cube.of(values)
+        return cube.values().reshape(cube.array.shape)
+    if is_table(values):
+        return Columns.of(values).values.reshape(len(values), *[-1] * (values.ndim - 1))
     try:
         if hasattr(values, "detach"):
             values = values.detach().cpu().numpy()
         elif hasattr(values, "to_numpy"):
-            values = values.astype("float64").to_numpy(na_value=np.nan)
+            values = values.to_numpy()
         if np.iscomplexobj(values):
             raise TypeError("it holds complex numbers")
         array = np.array(np.ma.filled(np.ma.asarray(values, dtype=np.float64), np.nan), order="C")
@@ -79,7 +89,7 @@ def as_array(values: Any, name: str) -> Array:
             f"{name} is not an array of real numbers ({error}). "
             "Pass frames × channels with NaN for missing values, or read a file with gt.read."
         ) from error
-    if np.isinf(array).any():
+    if finite and np.isinf(array).any():
         index = [int(i) for i in np.argwhere(np.isinf(array))[0]]
         raise GpdmError(f"{name} holds an infinity at index {index}. Use NaN for a missing value.")
     return array
@@ -91,6 +101,12 @@ def is_sequence(shape: tuple[int, ...]) -> bool:
 
 def as_frames(sequence: Any, name: str = "The sequence") -> tuple[Array, Layout]:
     """One sequence as frames × channels."""
+    if is_cube(sequence):
+        cube = Cube.of(sequence)
+        return cube.values(), Layout(cube.array.shape[1:], tuple(cube.names), cube.fps, cube.points)
+    if is_table(sequence) and sequence.ndim == 2:
+        columns = Columns.of(sequence)
+        return columns.values, Layout(columns.values.shape[1:], tuple(columns.names[i] for i in columns.numeric))
     values = as_array(sequence.values if isinstance(sequence, Recording) else sequence, name)
     if not is_sequence(values.shape):
         raise GpdmError(
@@ -108,9 +124,55 @@ def as_frames(sequence: Any, name: str = "The sequence") -> tuple[Array, Layout]
     elif values.ndim > 2:
         channels = np.arange(layout.width).reshape(-1, layout.shape[-1])
         layout = replace(layout, points=tuple(map(tuple, channels.tolist())))
-    elif hasattr(sequence, "columns"):
-        layout = replace(layout, channels=tuple(map(str, sequence.columns)))
     return values.reshape(len(values), -1), layout
+
+
+def origin_of(sequence: Any) -> Origin:
+    if is_cube(sequence):
+        return CubeOrigin.of(Cube.of(sequence))
+    if is_table(sequence):
+        return TableOrigin.of(sequence, Columns.of(sequence))
+    return Origin.of_recording(sequence) if isinstance(sequence, Recording) else Origin()
+
+
+def as_times(times: Any, sequences: Sequence[Any]) -> list[Array | None]:
+    """The `times` that a user gives, checked: an array for one sequence, or a list with an array or None for each."""
+    if times is None:
+        return [None] * len(sequences)
+    is_nested = isinstance(times, list | tuple) and all(own is None or np.ndim(own) for own in times)
+    each = times if is_nested else [times]
+    if len(each) != len(sequences):
+        raise GpdmError(f"There are times for {len(each)} of {len(sequences)} sequences. Give an array for each.")
+    checked: list[Array | None] = []
+    for own, sequence in zip(each, sequences, strict=True):
+        seconds = None if own is None else as_seconds(own)
+        if own is not None and seconds is None:
+            seconds = as_array(own, "times")
+        checked.append(None if seconds is None else checked_times(seconds, _length(sequence)))
+    return checked
+
+
+def uneven_times(sequence: Any, values: Array, times: Array | None = None) -> Array | None:
+    """The time of each row, by `times` or by the sequence's own clock, or None if the rows are evenly spaced."""
+    if times is None and isinstance(sequence, Recording):
+        if sequence.times is None:
+            return None
+        return checked_times(as_array(sequence.times, "times"), len(values), "The recording's times")
+    if times is None and (is_cube(sequence) or is_table(sequence)):
+        times = (Cube if is_cube(sequence) else Columns).of(sequence).clock()
+    if times is None:
+        return None
+    ticks = place_rows(times, values)
+    if (uneven := true_times(times, ticks, values)) is not None:
+        return uneven[ticks.offsets]
+    rows_are_lost = ticks.offsets[-1] >= len(values)
+    return ticks.offsets * (np.nanmax(times) - np.nanmin(times)) / ticks.offsets[-1] if rows_are_lost else None
+
+
+def _length(sequence: Any) -> int:
+    if is_cube(sequence):
+        return len(Cube.of(sequence).array)
+    return len(sequence.values if isinstance(sequence, Recording) else sequence)
 
 
 def as_controls(controls: Any, frames: int, name: str = "controls") -> Array:
@@ -123,7 +185,7 @@ def as_controls(controls: Any, frames: int, name: str = "controls") -> Array:
     return values.reshape(frames, -1)
 
 
-def as_corpus(sequences: Any, controls: Any = None) -> Corpus:
+def as_corpus(sequences: Any, controls: Any = None, times: Any = None) -> Corpus:
     """One sequence or a list of them, checked against each other."""
     given = as_list(sequences)
     if not given:
@@ -136,7 +198,16 @@ def as_corpus(sequences: Any, controls: Any = None) -> Corpus:
         if np.isnan(values).all():
             raise GpdmError(f"{title} has no observed value. Leave it out.")
     labels = [s.label if isinstance(s, Recording) else "" for s in given]
-    return Corpus(list(arrays), layouts[0], names, labels, _all_controls(controls, arrays))
+    uneven = list(map(uneven_times, given, arrays, as_times(times, given)))
+    return Corpus(
+        list(arrays),
+        layouts[0],
+        names,
+        labels,
+        _all_controls(controls, arrays),
+        uneven if any(own is not None for own in uneven) else None,
+        list(map(origin_of, given)),
+    )
 
 
 def _all_controls(controls: Any, sequences: Sequence[Array]) -> list[Array] | None:

@@ -5,9 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from gpdm_torch.data.gaps import held
 from gpdm_torch.data.recording import Array, Recording
 from gpdm_torch.data.sequences import Corpus, as_corpus
-from gpdm_torch.filling.rotations import Unwound, near_gimbal_lock
+from gpdm_torch.filling.rotations import Unwound, near_gimbal_lock, warn_of_wraps
 from gpdm_torch.filling.together import Pairs, is_same, on_channels
 from gpdm_torch.models.base import Model
 from gpdm_torch.models.estimate import Estimate
@@ -27,6 +28,8 @@ def learn(
 ) -> tuple[list[Estimate], Model]:
     """Fit one model to all the recordings, on the `shared` channels."""
     wide = [on_channels(own.recording, shared, own.pairs) for own in shown]
+    for recording in wide:
+        warn_of_wraps(recording)
     locked = near_gimbal_lock(wide)
     unwound = [Unwound(wide[0], locked)]
     unwound += [Unwound(other, locked, unwound[0].smooth.values) for other in wide[1:]]
@@ -63,10 +66,11 @@ def impute(shown: Evidence, model: Model) -> Estimate:
     trained = np.concatenate(model.corpus.sequences)
     like = np.full((len(trained), len(recording.channels)), np.nan)
     like[:, ours] = trained[:, theirs]
+    warn_of_wraps(recording)
     unwound = Unwound(recording, like=like)
     frames = np.full((span.stop - span.start, trained.shape[1]), np.nan)
     frames[:, theirs] = unwound.smooth.values[span, ours]
-    estimate = model.impute(frames)
+    estimate = model.impute(frames, times=None if recording.times is None else recording.times[span])
     part = Estimate(estimate.mean[:, theirs], None if estimate.std is None else estimate.std[:, theirs])
     return _restored(unwound, part, span, ours)
 
@@ -79,4 +83,7 @@ def _restored(unwound: Unwound, part: Estimate, span: slice, kept: list[int]) ->
         wide[span, kept] = values
         return wide
 
-    return Estimate(*unwound.restore(whole(part.mean), None if part.std is None else whole(part.std)))
+    mean, std = unwound.restore(whole(part.mean), None if part.std is None else whole(part.std))
+    for channel in unwound.given.categories:  # a label has no values in between
+        mean[:, channel] = held(unwound.given.values[:, channel])
+    return Estimate(mean, std)

@@ -5,7 +5,7 @@ from enum import IntEnum
 import numpy as np
 from numpy.typing import NDArray
 
-from gpdm_torch.data.gaps import Mask, absent, runs, tracks
+from gpdm_torch.data.gaps import Mask, absent, held, runs, tracks
 from gpdm_torch.data.recording import Array, Recording
 
 Reasons = NDArray[np.int8]  # frames × channels: a `Left`, or 0 for a value that is observed or filled
@@ -21,6 +21,7 @@ class Left(IntEnum):
     OVER_MAX_GAP = 5
     OVER_MAX_STD = 6
     HIDDEN_BY_ITS_LABELLER = 7
+    LABEL_UNKNOWN = 8
 
     def __str__(self) -> str:
         return self.name.lower().replace("_", " ")
@@ -37,6 +38,8 @@ def before_fitting(
             gaps = runs(column)
             for start, stop in gaps[gaps[:, 1] - gaps[:, 0] > max_gap]:
                 left[start:stop, channel] = Left.OVER_MAX_GAP
+    for channel in recording.categories:
+        left[np.isnan(held(recording.values[:, channel])), channel] = Left.LABEL_UNKNOWN
     if not extrapolate:
         left[absent(recording)] = Left.SUBJECT_ABSENT
     left[recording.locked] = Left.HIDDEN_BY_ITS_LABELLER

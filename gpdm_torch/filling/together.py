@@ -6,6 +6,7 @@ from fnmatch import fnmatchcase
 
 import numpy as np
 
+from gpdm_torch.data.formats.orientations import with_rotations
 from gpdm_torch.data.recording import Recording, Rotation
 from gpdm_torch.errors import GpdmError, unknown, warn
 from gpdm_torch.filling.matching import alike, plain_name
@@ -18,8 +19,20 @@ def shared_channels(recordings: Sequence[Recording]) -> Recording:
     shared = replace(recordings[0].crop(slice(1)), values=np.full((1, len(recordings[0].channels)), np.nan))
     for other in recordings[1:]:
         known = pairs_with(other, shared)
+        shared = _with_orientations(shared, other, known)
         shared = _extended(shared, other.select([i for i in other.signals if i not in known]))
     return shared
+
+
+def _with_orientations(shared: Recording, other: Recording, pairs: Pairs) -> Recording:
+    """An angle or a rotation may show what it is in only one of the recordings, where it happens to wrap."""
+    taken = {i for rotation in shared.rotations for i in rotation.channels}
+    whole = [own for own in other.rotations if pairs.keys() >= set(own.channels)]
+    rotations = [Rotation(tuple(pairs[i] for i in own.channels), own.order) for own in whole]
+    shared = with_rotations(shared, [own for own in rotations if taken.isdisjoint(own.channels)])
+    degrees = {*shared.angles, *(pairs[i] for i in other.angles if i in pairs)}
+    radians = {*shared.radians, *(pairs[i] for i in other.radians if i in pairs)} - degrees
+    return replace(shared, angles=tuple(sorted(degrees)), radians=tuple(sorted(radians)))
 
 
 def pairs_with(recording: Recording, shared: Recording) -> Pairs:
@@ -58,7 +71,8 @@ def on_channels(recording: Recording, shared: Recording, pairs: Pairs) -> Record
     if not is_same(pairs, recording, shared):
         values = np.full((len(values), len(shared.channels)), np.nan)
         values[:, list(pairs.values())] = recording.values[:, list(pairs)]
-    return replace(shared, values=values, name=recording.name, label=recording.label, likelihood=None, labelled=None)
+    named = replace(shared, name=recording.name, label=recording.label, likelihood=None, labelled=None)
+    return replace(named, values=values, times=recording.times)
 
 
 def with_placed(recording: Recording, others: Sequence[Recording], patterns: Sequence[str]) -> Recording:
@@ -94,6 +108,8 @@ def _extended(recording: Recording, more: Recording) -> Recording:
         channels=[*recording.channels, *more.channels],
         points=(*recording.points, *map(moved, more.points)),
         angles=(*recording.angles, *moved(more.angles)),
+        radians=(*recording.radians, *moved(more.radians)),
+        categories=(*recording.categories, *moved(more.categories)),
         rotations=(*recording.rotations, *(Rotation(moved(r.channels), r.order) for r in more.rotations)),
         likelihood=padded(recording.likelihood, len(more.points), np.nan),
         labelled=padded(recording.labelled, len(more.points), False),

@@ -10,9 +10,12 @@ import torch
 from torch import Tensor
 from torch.distributions import Normal
 
+from gpdm_torch.data.clocks.ticks import describe_steps
+from gpdm_torch.data.labelled import is_cube
+from gpdm_torch.data.origin import Origin
 from gpdm_torch.data.recording import Array, Recording
-from gpdm_torch.data.sequences import as_array, as_frames
-from gpdm_torch.errors import GpdmError, UnsupportedVerbError, unknown, whole_number
+from gpdm_torch.data.sequences import as_array, as_frames, as_times, origin_of, uneven_times
+from gpdm_torch.errors import GpdmError, UnsupportedVerbError, unknown, warn, whole_number
 from gpdm_torch.files import PathLike
 from gpdm_torch.models.context import running_on
 from gpdm_torch.models.estimate import Estimate, Moments
@@ -34,6 +37,7 @@ class Model(Learner):
 
     fresh_results = False  # whether the hooks always return new tensors, which the user then gets without a copy
     takes_batches = False  # whether the hooks take a list of sequences and of controls, and return a list
+    uses_times = False  # whether it reads `corpus.times`. If not, it needs even steps, and warns of uneven ones
     default_algo = ""  # the config that gives the settings when `fit` is passed this class
 
     @property
@@ -56,15 +60,22 @@ class Model(Learner):
         """
         answers = self._run("reconstruct", seed=seed, **self._sampling("reconstruct", samples))
         shape = self.corpus.layout.shape
-        return [self._to_estimate(answer, shape, y) for answer, y in zip(answers, self.corpus.sequences, strict=True)]
+        origins = self.corpus.origins or [Origin(self.corpus.layout.channels)] * len(answers)
+        return [
+            replace(self._to_estimate(answer, shape, y), origin=origin)
+            for answer, y, origin in zip(answers, self.corpus.sequences, origins, strict=True)
+        ]
 
-    def impute(self, y: Any, *, samples: int | None = None, seed: int | None = 0, **options: Any) -> Any:
+    def impute(
+        self, y: Any, *, samples: int | None = None, seed: int | None = 0, times: Any = None, **options: Any
+    ) -> Any:
         """Fill the gaps in a new sequence.
 
         Args:
             y: A sequence with the model's channels and NaN for missing values, or a list of them.
             samples: How many joint draws to put in the estimate's `samples`.
             seed: The seed of those draws.
+            times: The time of each frame, or a list of such arrays. By default a table's own clock is used.
             **options: The algorithm's own, such as `controls`.
 
         Returns:
@@ -74,7 +85,7 @@ class Model(Learner):
             GpdmError: If the channels are not the model's, no value is observed, or an option is unknown.
         """
         options |= self._sampling("impute", samples)
-        return self._for_each("impute", y, self._to_estimate, seed=seed, **options)
+        return self._for_each("impute", y, self._to_estimate, seed=seed, times=times, **options)
 
     def forecast(
         self, y: Any, frames: int = 30, *, samples: int | None = None, seed: int | None = 0, **options: Any
@@ -238,6 +249,15 @@ class Model(Learner):
         """
         return {}
 
+    def start(self, seed: int) -> None:
+        """Begin the fit.
+
+        Args:
+            seed: The seed of the starting point.
+        """
+        self._timing(next((times for times in self.corpus.times or () if times is not None), None))
+        super().start(seed)
+
     def _reconstruct(self) -> list[Moments]:
         raise NotImplementedError
 
@@ -291,21 +311,40 @@ class Model(Learner):
     def _for_each(self, verb: str, y: Any, convert: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
         """Run a verb on a sequence or a list. `convert` gets an answer, its shape and the observed values."""
         several = self._is_list(y)
-        encoded = [self._encode(one) for one in (y if several else [y])]
+        given = y if several else [y]
+        encoded = [self._encode(one) for one in given]
+        stated = as_times(options.pop("times", None), given)
         each = _split(options, len(encoded)) if several else [options]
+        for one, (_, values, _), times, own in zip(given, encoded, stated, each, strict=True):
+            own |= self._timing(uneven_times(one, values, times))
         if self.takes_batches:
             options |= {key: [own[key] for own in each] for key in _PER_SEQUENCE if options.get(key) is not None}
             answers = self._run(verb, [frames for frames, _, _ in encoded], *arguments, **options)
         else:
             answers = [self._run(verb, one[0], *arguments, **own) for one, own in zip(encoded, each, strict=True)]
         results = [convert(answer, one[2], one[1]) for answer, one in zip(answers, encoded, strict=True)]
+        for i, result in enumerate(results):
+            if isinstance(result, Estimate):
+                origin = origin_of(given[i])
+                results[i] = replace(
+                    result, origin=origin.following(len(result.mean)) if verb == "forecast" else origin
+                )
         return results if several else results[0]
+
+    def _timing(self, times: Array | None) -> dict[str, Array]:
+        """The option that gives a hook uneven times."""
+        if times is not None and not self.uses_times:
+            warn(
+                f"{describe_steps(times)}, but {self.name} needs even steps, and takes them for that. Use auto, "
+                "which fills at the true times, or resample the sequence."
+            )
+        return {"times": times} if times is not None and self.uses_times else {}
 
     def _is_list(self, y: Any) -> bool:
         """Whether `y` is a list of sequences, and not a list of frames."""
         if not isinstance(y, list | tuple) or not y:
             return False
-        if isinstance(y[0], Recording):
+        if isinstance(y[0], Recording) or is_cube(y[0]):
             return True
         layout = self.corpus.layout
         shape = as_array(y[0], "The sequence").shape

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from gpdm_torch.data.clocks.ticks import describe_steps
 from gpdm_torch.data.formats.amc import compose_amc, find_skeleton, parse_amc
 from gpdm_torch.data.formats.applying import apply_options
 from gpdm_torch.data.formats.arrays import as_recording, compose_npy, compose_npz, parse_npy, parse_npz
@@ -56,6 +57,9 @@ FORMATS = {
 }
 
 
+_TIMED = ("csv", "tsv", "txt", "mot", "sto", "npz", "xlsx", "parquet")  # the formats that hold a time for each frame
+
+
 def read(
     path: PathLike,
     *,
@@ -69,18 +73,38 @@ def read(
     only: Patterns | None = None,
     skip: Patterns | None = None,
     keep_zeros: bool = False,
+    radians: Patterns | None = None,
+    rotations: Patterns | None = None,
     format: str | None = None,
 ) -> Recording:
-    """A motion file in any format of docs/formats.md, with NaN for whatever is missing.
+    """Read a motion file, in any of the formats that the manual lists.
 
-    `missing_value` is a number that also means missing, and so does a tracked point's likelihood under
-    `min_likelihood`. `keep_zeros` takes a point at (0, 0), (0, 0, 0) or (-1, -1) for a real one. `only` and `skip`
-    choose the signals by patterns such as `"L*"`, and `angles` further channels in degrees. `fps` replaces the file's
-    rate in the recording. `skeleton` is an AMC file's ASF, `encoding` a text file's code page, `key` one of a file's
-    several arrays, tables or videos, and `format` stands in for the suffix.
+    Args:
+        path: The file, or a folder of OpenPose's JSON files.
+        missing_value: A number that also means missing, such as -999.
+        min_likelihood: Tracked points with a lower likelihood are missing.
+        fps: The frame rate, in place of the file's.
+        angles: A pattern, such as `"*_angle"`, for further channels that are angles in degrees.
+        skeleton: The ASF file of an AMC file, if it does not lie beside it.
+        encoding: The code page of a text file that is not Unicode.
+        key: Which of a file's arrays, tables, sheets or videos to read.
+        only: Patterns for the markers or channels that are to be the signals.
+        skip: Patterns for those to leave alone.
+        keep_zeros: Whether a point at (0, 0), (0, 0, 0) or (-1, -1) is a real one.
+        radians: Patterns for further channels that are angles in radians.
+        rotations: Patterns for the channels of rotation vectors, quaternions or rotation matrices.
+        format: The format, such as `"csv"`, in place of the file's suffix.
+
+    Returns:
+        The recording, with NaN for whatever is missing. Rows that the file has lost are frames of NaN.
+
+    Raises:
+        GpdmError: If the file is damaged or ambiguous, or a pattern matches nothing.
     """
     path = Path(path)
-    options = Options(missing_value, min_likelihood, fps, angles, skeleton, encoding, key, only, skip, keep_zeros)
+    options = Options(
+        missing_value, min_likelihood, fps, angles, skeleton, encoding, key, only, skip, keep_zeros, radians, rotations
+    )
     with naming(path), np.errstate(all="ignore"):  # a damaged file holds any bits
         kind, content = format_of(path, format), read_bytes(path)
         for name in ("skeleton", "encoding", "key"):
@@ -90,16 +114,27 @@ def read(
             options = replace(options, skeleton=find_skeleton(path))
         found = FORMATS[kind].parse(content, options)
         recording = replace(apply_options(found, options), name=path.stem, source=None)
+    if recording.times is not None:
+        warn(f"{describe_steps(recording.times)}. They are kept, and auto fills at those times.")
     source = replace(found.source, original=recording, path=path.resolve(), suffix=kind, options=options)
     return replace(recording, values=recording.values.copy(), source=source)
 
 
 def write(recording: Any, path: PathLike, *, format: str | None = None, marked: ArrayLike | None = None) -> None:
-    """Write a recording, or a bare array, in the format of the path's suffix. The file appears whole or not at all.
+    """Write a motion file, which appears whole or not at all.
 
-    Where the format can, it shows every changed value as an estimate. `marked`, frames × channels, limits that to the
-    filled values and those that it names, for when the rest was only smoothed. Before it replaces an input, the new
-    file is read back and compared.
+    A recording that was read from the same format changes only where its values did. Before it replaces a file, the
+    new one is read back and compared.
+
+    Args:
+        recording: A recording, an array, a DataFrame or an xarray object.
+        path: The file to write. Its suffix chooses the format.
+        format: The format, such as `"csv"`, in place of the suffix.
+        marked: Frames × channels. Where the format can, it shows every changed value as an estimate. This limits
+            that to the filled values and those that are True here, for when the rest was only smoothed.
+
+    Raises:
+        GpdmError: If the format cannot hold the recording, or the path cannot be written.
     """
     path = Path(path)
     with naming(path):
@@ -112,6 +147,8 @@ def write(recording: Any, path: PathLike, *, format: str | None = None, marked: 
                 check_read_back(recording, lambda: FORMATS[kind].parse(content, source.options))
         elif compose := FORMATS[kind].compose:
             content = compose(recording)
+            if recording.times is not None and kind not in _TIMED:
+                warn(f"A .{kind} file cannot hold uneven times, so they are lost. CSV and NPZ keep them.")
             if source and source.suffix == kind and source.path == path.resolve() and path.exists():
                 held = recording.select(np.ravel(recording.points).tolist()) if kind in ("c3d", "trc") else recording
                 check_read_back(held, lambda: FORMATS[kind].parse(content, Options(skeleton=source.options.skeleton)))

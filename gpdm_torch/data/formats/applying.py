@@ -6,7 +6,9 @@ from fnmatch import fnmatchcase
 
 import numpy as np
 
+from gpdm_torch.data.formats.categories import find_categories
 from gpdm_torch.data.formats.options import Options, Patterns
+from gpdm_torch.data.formats.orientations import find_orientations, named_rotations, with_rotations
 from gpdm_torch.data.formats.placeholders import find_placeholders
 from gpdm_torch.data.gaps import Mask, tracks
 from gpdm_torch.data.recording import Recording
@@ -16,18 +18,37 @@ from gpdm_torch.errors import GpdmError, warn
 def apply_options(found: Recording, options: Options) -> Recording:
     """From the recording that a parser found, whose values it changes."""
     recording = replace(found, passive=_passive(found, options), fps=float(options.fps) if options.fps else found.fps)
-    if options.angles:
-        recording = _with_angles(recording, options.angles)
     if options.missing_value is not None:
         recording.values[_equal_to(recording, options.missing_value) & ~found.locked] = np.nan
+    settled = bool(found.source and found.source.declares_angles)
+    recording = find_orientations(with_named_orientations(recording, options), angles=not settled)
     if options.keep_zeros:
-        if not any(np.isin(found.values[:, point], (0, -1)).all(axis=1).any() for point in found.points):
+        zeros = (found.values == 0).any() if not found.points else False
+        if not zeros and not any(np.isin(found.values[:, own], (0, -1)).all(axis=1).any() for own in found.points):
             warn("--keep-zeros changes nothing: no point is at (0, 0), (0, 0, 0) or (-1, -1).")
-    else:
-        recording.values[find_placeholders(recording, found.source.zeros, not found.source.literal)] = np.nan
+    elif (lost := _stored_as_numbers(recording)).any():
+        recording = replace(recording, values=np.where(lost, np.nan, recording.values))
     if options.min_likelihood:
         recording.values[_unlikely(recording, options.min_likelihood) & ~found.locked] = np.nan
-    return recording
+    return find_categories(recording)
+
+
+def with_named_orientations(recording: Recording, options: Options) -> Recording:
+    """Only `angles`, `radians` and `rotations`."""
+    if options.angles:
+        recording = _with_angles(recording, options.angles, "angles")
+    if options.radians:
+        recording = _with_angles(recording, options.radians, "radians")
+    return _with_rotations(recording, options.rotations) if options.rotations else recording
+
+
+def _stored_as_numbers(recording: Recording) -> Mask:
+    """A quaternion or a matrix of zeros is no rotation, and so is certain to be a gap."""
+    source = recording.source
+    literal = bool(source and source.literal)
+    impossible = [own.channels for own in recording.rotations if len(own.channels) > 3 and not literal]
+    certain = dict.fromkeys([*(source.zeros if source else ()), *impossible])
+    return find_placeholders(recording, list(certain), not literal)
 
 
 def apply_cutoff(found: Recording, options: Options | None) -> Recording:
@@ -38,11 +59,22 @@ def apply_cutoff(found: Recording, options: Options | None) -> Recording:
     return replace(found, source=replace(found.source, options=options))
 
 
-def _with_angles(recording: Recording, patterns: Patterns) -> Recording:
-    """Three angles are no marker, whatever their names."""
-    angles = set(recording.angles).union(*_matches(recording, patterns, "angles", whole=False))
-    kept = [k for k, point in enumerate(recording.points) if not angles.issuperset(point)]
-    return replace(recording.with_points(kept), angles=tuple(sorted(angles)))
+def _with_angles(recording: Recording, patterns: Patterns, unit: str) -> Recording:
+    """`unit` is "angles" for degrees, or "radians". Three angles are no marker, whatever their names."""
+    named = set[int]().union(*_matches(recording, patterns, unit, whole=False))
+    degrees = {*recording.angles, *named} if unit == "angles" else set(recording.angles) - named
+    radians = {*recording.radians, *named} if unit == "radians" else set(recording.radians) - named
+    kept = [k for k, point in enumerate(recording.points) if not (degrees | radians).issuperset(point)]
+    return replace(recording.with_points(kept), angles=tuple(sorted(degrees)), radians=tuple(sorted(radians)))
+
+
+def _with_rotations(recording: Recording, patterns: Patterns) -> Recording:
+    """The patterns may each name some rotations, or together name the channels of one."""
+    matches = _matches(recording, patterns, "rotations")
+    groups = [sorted(own) for own in matches] if min(map(len, matches)) > 2 else [sorted(set[int]().union(*matches))]
+    for channels in groups:
+        recording = with_rotations(recording, named_rotations(recording, channels, str(patterns)))
+    return recording
 
 
 def _passive(recording: Recording, options: Options) -> tuple[int, ...]:

@@ -12,27 +12,33 @@ import numpy as np
 from numpy.lib import format as npy
 from numpy.typing import NDArray
 
+from gpdm_torch.data.clocks.ticks import checked_times
 from gpdm_torch.data.formats.asf import parse_asf
-from gpdm_torch.data.formats.limits import MAX_BYTES, check_size
+from gpdm_torch.data.formats.limits import MAX_BYTES
 from gpdm_torch.data.formats.markers import unique
 from gpdm_torch.data.formats.options import Options
+from gpdm_torch.data.formats.orientations import VECTOR_NAME, named_rotations, with_rotations
+from gpdm_torch.data.formats.shapes import Shaped, check_shape, shaped
 from gpdm_torch.data.formats.source import Edit, damage_to, with_source
 from gpdm_torch.data.recording import Recording, Rotation
-from gpdm_torch.data.sequences import SHAPES, as_frames, is_sequence
+from gpdm_torch.data.sequences import as_frames, uneven_times
 from gpdm_torch.errors import GpdmError, one_of, warn
 
 _SMALL = 10_000_000  # bytes of an array that describes the values
-_PIXELS = 50  # a coordinate over this is hardly in the units of one that stays under 1
+_RATES = ("fps", "mocap_framerate", "mocap_frame_rate")
+_SMPL_WIDTHS = (66, 72, 156, 165)  # of a frame of rotation vectors: the body, SMPL, SMPL-H and SMPL-X
+_SMPL_PARTS = ("global_orient", "root_orient", "body_pose", "pose_body", "pose_hand", "smpl_poses")
 
 
 @dataclass(frozen=True, eq=False)
 class _Stored:
     array: NDArray[Any]
+    layout: Shaped
     archive: bytes = b""
     member: str = ""
 
     def __call__(self, edit: Edit) -> bytes:
-        array = with_edit(self.array, edit)
+        array = with_edit(self.array, edit, self.layout)
         if not self.archive:
             return _npy(array)
         file = io.BytesIO()
@@ -44,23 +50,25 @@ class _Stored:
         return file.getvalue()
 
 
-def with_edit(array: NDArray[Any], edit: Edit) -> NDArray[Any]:
+def with_edit(array: NDArray[Any], edit: Edit, layout: Shaped | None = None) -> NDArray[Any]:
     """The array in its own shape and, unless that is an integer too coarse for the new values, its own type."""
     array = array.astype(array.dtype if array.dtype.kind == "f" or not edit.changed.any() else np.float64)
-    array[edit.changed.reshape(array.shape)] = edit.values[edit.changed]
+    values = edit.values.copy()
+    changed = edit.changed.copy()
+    for point, score in zip(layout.recording.points, layout.scores, strict=False) if layout else ():
+        estimated = edit.marked[:, point].any(axis=1) & ~np.isnan(values[:, point]).any(axis=1) & ~changed[:, score]
+        values[estimated, score] = edit.likelihood_as(array.dtype)
+        changed[estimated, score] = True
+    as_given = layout.as_given if layout else lambda flat: flat.reshape(array.shape)
+    np.copyto(array, as_given(values), "unsafe", as_given(changed))
     return array
-
-
-def check_shape(shape: tuple[int, ...]) -> None:
-    if not is_sequence(shape):
-        raise GpdmError(f"The array has shape {shape}. Permute or reshape it to {SHAPES}.")
-    check_size(shape[0], prod(shape[1:]))
 
 
 def parse_npy(content: bytes) -> Recording:
     with damage_to("NumPy"):
         array = _frames(io.BytesIO(content), len(content))
-    return with_source(file_recording(array), "NPY", _Stored(array))
+    layout = shaped(array.copy())
+    return with_source(layout.recording, "NPY", _Stored(array, layout))
 
 
 def parse_npz(content: bytes, options: Options) -> Recording:
@@ -76,12 +84,30 @@ def parse_npz(content: bytes, options: Options) -> Recording:
         facts = {
             name: np.load(archive.open(entries[name]), allow_pickle=False).tolist()
             for name, (shape, dtype) in headers.items()
-            if name in ("channels", "fps", "layout")
+            if name in ("channels", "layout", *_RATES)
             and dtype.kind in "Ufiu"
             and prod(shape) * max(dtype.itemsize, 1) < _SMALL
         }
-        recording = _described(file_recording(array), facts)
-    return with_source(recording, "NPZ", _Stored(array, content, entries[key].filename), literal="layout" in facts)
+        layout = shaped(array.copy(), guess="layout" not in facts)
+        recording = _described(named_by_key(layout.recording, key), facts)
+        if "layout" in facts and headers.get("times", ((),))[0] == (len(array),):
+            recording = replace(recording, times=checked_times(np.load(archive.open(entries["times"])), len(array)))
+        for name, (shape, dtype) in headers.items() if options.key is None else ():
+            beside = name != key and dtype.kind == "f" and len(shape) > 1 and shape[0] == len(array)
+            if beside and np.isnan(np.load(archive.open(entries[name]))).any():
+                warn(f"Only {key} is read, but {name} has gaps too. Fill those in a second run, with --key {name}.")
+    stored = _Stored(array, layout, content, entries[key].filename)
+    return with_source(recording, "NPZ", stored, literal="layout" in facts)
+
+
+def named_by_key(recording: Recording, key: str) -> Recording:
+    """With its rotation vectors, if the array's name is one that SMPL or AMASS gives to those."""
+    width = len(recording.channels)
+    is_smpl = key in ("poses", "pose") and not recording.points and width in _SMPL_WIDTHS
+    named = is_smpl or key in _SMPL_PARTS or VECTOR_NAME.search(key)
+    if not named or width % 3 or (np.abs(recording.values) > 2 * np.pi).any():
+        return recording
+    return with_rotations(recording, named_rotations(recording, range(width), key))
 
 
 def _header(file: IO[bytes]) -> tuple[tuple[int, ...], np.dtype[Any]]:
@@ -100,12 +126,7 @@ def _frames(file: IO[bytes], size: int) -> NDArray[Any]:
     if held < shape[0]:
         raise GpdmError(f"The file ends in frame {held + 1} of {shape[0]}. Copy or save it again.")
     file.seek(0)
-    array = npy.read_array(file, allow_pickle=False)
-    if np.isinf(array).any():
-        raise GpdmError(
-            f"Frame {np.argwhere(np.isinf(array))[0][0] + 1} holds an infinity. Use NaN for a missing value."
-        )
-    return array
+    return npy.read_array(file, allow_pickle=False)
 
 
 def _values_key(headers: dict[str, tuple[tuple[int, ...], np.dtype[Any]]], key: str | None) -> str:
@@ -113,6 +134,8 @@ def _values_key(headers: dict[str, tuple[tuple[int, ...], np.dtype[Any]]], key: 
         return one_of("array", key, headers)
     if "values" in headers or len(headers) == 1:
         return "values" if "values" in headers else next(iter(headers))
+    if "poses" in headers and {"trans", "betas"} & headers.keys():  # AMASS
+        return "poses"
     tables = [name for name, (shape, dtype) in headers.items() if len(shape) > 1 and dtype.kind in "fiu"]
     if len(tables) != 1:
         raise GpdmError(
@@ -122,28 +145,25 @@ def _values_key(headers: dict[str, tuple[tuple[int, ...], np.dtype[Any]]], key: 
 
 
 def as_recording(array: Any) -> Recording:
-    """A bare array or a DataFrame, with names for its channels."""
+    """A bare array or a labelled one, with names for its channels."""
     values, layout = as_frames(array, "The array")
-    if not layout.points:
-        return Recording(values, layout.names)
-    *animals, markers, axes = layout.shape
-    owners = [f"animal_{i + 1}:" for i in range(animals[0])] if animals else [""]
-    names = [f"{owner}marker_{i + 1}_{axis}" for owner in owners for i in range(markers) for axis in "xyz"[:axes]]
-    return Recording(values, names, points=layout.points)
+    if layout.channels or not layout.points:
+        return Recording(values, layout.names, layout.fps, points=layout.points, times=uneven_times(array, values))
+    return shaped(values.reshape(len(values), *layout.shape), guess=False).recording
 
 
 def file_recording(array: NDArray[Any]) -> Recording:
-    """A file's array. Trackers save x, y and a likelihood in the same shape as x, y and z."""
-    if array.ndim > 2 and array.shape[-1] == 3:
-        third = array[..., 2][~np.isnan(array[..., 2])]
-        if third.size and 0 <= third.min() < third.max() <= 1.1 and np.nanmax(array) > _PIXELS:
-            warn("The third coordinate looks like a likelihood, but is read as z. If it is one, save x and y alone.")
-    return as_recording(array)
+    """A file's array."""
+    return shaped(array.copy()).recording
 
 
 def _described(recording: Recording, facts: dict[str, Any]) -> Recording:
     """With what the archive's other arrays say, where they fit."""
-    width, channels, fps = len(recording.channels), facts.get("channels"), np.ravel(facts.get("fps", []))
+    width, channels, fps = (
+        len(recording.channels),
+        facts.get("channels"),
+        np.ravel(next((facts[key] for key in _RATES if key in facts), [])),
+    )
     if isinstance(channels, list) and len(channels) == width:
         recording = replace(recording, channels=unique([str(name) for name in channels]))
     if fps.size == 1 and fps.dtype.kind in "fi" and 0 < fps[0] < np.inf:
@@ -163,8 +183,11 @@ def _described(recording: Recording, facts: dict[str, Any]) -> Recording:
         recording,
         points=tuple(indices(point, (2, 3)) for point in layout["points"]),
         angles=indices(layout["angles"]),
+        radians=indices(layout.get("radians", ())),
         passive=indices(layout["passive"]),
-        rotations=tuple(Rotation(indices(r["channels"], (3 if r["order"] else 4,)), r["order"]) for r in rotations),
+        rotations=tuple(
+            Rotation(indices(r["channels"], (3,) if r["order"] else (3, 4, 9)), r["order"]) for r in rotations
+        ),
         units=str(layout["units"]),
         first_frame=int(layout["first_frame"]),
         skeleton=parse_asf(str(layout["skeleton"])) if layout["skeleton"] else None,
@@ -182,12 +205,14 @@ def compose_npy(recording: Recording) -> bytes:
 
 
 def compose_npz(recording: Recording) -> bytes:
-    """`values`, `channels`, `fps` if known, and the rest of the recording as JSON in `layout`."""
+    """`values`, `channels`, `fps` if known, uneven `times`, and the rest of the recording as JSON in `layout`."""
     layout = {name: getattr(recording, name) for name in ("points", "angles", "passive", "units", "first_frame")}
+    layout["radians"] = recording.radians
     layout["rotations"] = [asdict(rotation) for rotation in recording.rotations]
     layout["skeleton"] = recording.skeleton.text if recording.skeleton else None
     arrays: dict[str, Any] = {"channels": recording.channels, "layout": json.dumps(layout, default=int)}
     arrays |= {"fps": recording.fps} if recording.fps else {}
+    arrays |= {} if recording.times is None else {"times": recording.times}
     file = io.BytesIO()
     np.savez(file, values=recording.values, **arrays)
     return file.getvalue()

@@ -8,7 +8,7 @@ import numpy as np
 from gpdm_torch.data.formats.markers import unique
 from gpdm_torch.data.gaps import Mask
 from gpdm_torch.data.recording import Array, Recording
-from gpdm_torch.errors import GpdmError, warn
+from gpdm_torch.errors import warn
 
 LABELLED_IMAGES = (
     "Its rows are images that were labelled, not the frames of a video. Give the file that analysing the video wrote."
@@ -45,9 +45,7 @@ def keypoint_recording(table: Array, keypoints: Sequence[Keypoint], first_frame:
         if keypoint.likelihood is not None:
             likelihood[:, k] = table[:, keypoint.likelihood]
     values = np.ascontiguousarray(table[:, [column for keypoint in keypoints for column in keypoint.columns]])
-    if np.isinf(values).any():
-        frame = first_frame + np.argwhere(np.isinf(values))[0][0]
-        raise GpdmError(f"Frame {frame} holds an infinity. Use NaN for a missing value.")
+    values[np.isinf(values)] = np.nan
     return Recording(
         values,
         channels,

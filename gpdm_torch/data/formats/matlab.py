@@ -11,11 +11,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gpdm_torch.data.formats.arrays import check_shape, file_recording, with_edit
+from gpdm_torch.data.formats.arrays import named_by_key, with_edit
 from gpdm_torch.data.formats.hdf5.guard import edited, opened, text
 from gpdm_torch.data.formats.markers import unique
 from gpdm_torch.data.formats.names import describe
 from gpdm_torch.data.formats.options import Options
+from gpdm_torch.data.formats.shapes import Shaped, check_shape, shaped
 from gpdm_torch.data.formats.source import Edit, damage_to, with_source
 from gpdm_torch.data.recording import Recording
 from gpdm_torch.errors import GpdmError, one_of, warn
@@ -35,10 +36,11 @@ class _Variable:
     content: bytes
     name: str
     array: NDArray[Any]
+    layout: Shaped
     span: slice | None  # its bytes, or None in version 7.3, which is HDF5
 
     def __call__(self, edit: Edit) -> bytes:
-        array, content = with_edit(self.array, edit), self.content
+        array, content = with_edit(self.array, edit, self.layout), self.content
         if not edit.changed.any():
             return content
         if self.span is None:
@@ -63,14 +65,15 @@ def parse_mat(content: bytes, options: Options) -> Recording:
     array = small.pop(name)
     names = [text(np.ravel(cell)[0]).strip() for cell in np.ravel(small.pop("channels", [])) if np.size(cell)]
     in_a_row = array.shape == (1, array.size) and len(names) != array.size
-    recording = file_recording(array.ravel() if in_a_row else array)
+    layout = replace(shaped((array.ravel() if in_a_row else array).copy(), guess=not names), shape=array.shape)
+    recording = named_by_key(layout.recording, name)
     frames, width = recording.values.shape
     if array.ndim == 2 and width > 10 * frames and len(names) != width:
         warn(f"{name} is read as {frames} frames of {width} channels. If time runs along its rows, transpose it.")
     if len(names) == width and not recording.points:
         recording, _ = describe(replace(recording, channels=unique(names)), fill_loads=True)
     fps = next((float(rate.flat[0]) for rate in small.values() if 0 < rate.flat[0] < np.inf), None)
-    return with_source(replace(recording, fps=fps), "MATLAB", _Variable(content, name, array, span))
+    return with_source(replace(recording, fps=fps), "MATLAB", _Variable(content, name, array, layout, span))
 
 
 def _wanted(variables: Variables, key: str | None) -> list[str]:
@@ -86,6 +89,8 @@ def _wanted(variables: Variables, key: str | None) -> list[str]:
         raise GpdmError(
             f"It holds {held}. Save the frames as a numeric array of their own, outside any struct or table."
         )
+    if key is None and {"pred", "p_max"} <= arrays.keys():  # DANNCE's predictions, beside its labels
+        key = "pred"
     if key is None and "values" not in arrays and len(tables) > 1:
         raise GpdmError(f"It is unclear which array holds the frames ({', '.join(tables[:20])}). Name it with --key.")
     name = one_of("array", key, arrays) if key is not None else "values" if "values" in arrays else tables[0]

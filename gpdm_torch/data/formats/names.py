@@ -26,7 +26,7 @@ _SHORT_LIKELIHOODS = {"p", "c", "v", "vis", "visible"}  # only with a point's na
 _QUALITIES = {"quality", "residual", "error", "err", "ncams", "occluded", "valid"}
 _SPREADS = {"std", "sd", "var", "variance"}
 _RATES = {"vel", "velocity", "speed", "acc", "accel", "acceleration", "gyr", "gyro", "gyroscope", "angular"}
-_RATES |= {"accelerometer", "mag", "magnetometer", "size", "scale"}
+_RATES |= {"jerk", "acce", "accelerometer", "mag", "magnetometer", "size", "scale"}
 _LOAD = re.compile(r"force(?!ps|set)|moment(?!um)|torque|\b(grf[xyz]?|cop|powers?)\b| (mom|pow)$")
 _LOAD_UNIT = re.compile(r"k?n([ .*·-]?m?m)?(/kg)?", re.IGNORECASE)
 _TURN = re.compile(r"(?<!tri)(?<!rect)angle|rotation|orientation|euler|\b(rot|ang|ori|rad)[xyz]?\b")
@@ -46,11 +46,14 @@ def describe(recording: Recording, fill_loads: bool = False) -> tuple[Recording,
         passive |= {i for i, name in enumerate(names) if _ANIPOSE.fullmatch(name)}
     angles = {i for i, name in enumerate(names) if is_angle(name)}
     points, rotations, others = [], [], passive | loads | angles
+    # AX is an acceleration and GX a gyroscope's, unless the points are lettered A, B, C.
+    lettered = "b" in map(_attached, names) and ("c" in map(_attached, names) or "g" not in map(_attached, names))
+    rates = {"v", "w", *_RATES, *(() if lettered else ("a", "g", "m", "d", "j"))}
     for vector in (vector for vector in vectors if vector[0] not in others):
         name = names[vector[0]]
         if len(vector) == 4:
             rotations += [Rotation(tuple(sorted(vector)))] if _is_unit(values[:, vector]) else []
-        elif _RATES & set(words(name)) or _attached(name) in {"v", "w", *_RATES}:
+        elif _RATES & set(words(name)) or _attached(name) in rates or "/" in unit_of(name):
             continue
         elif _TURN.search(" ".join(words(name))) or (len(vector) == 3 and _attached(name) in ("r", "o")):
             angles.update(vector if "rad" not in words(name) and in_degrees(values[:, vector]) else ())
@@ -61,8 +64,12 @@ def describe(recording: Recording, fill_loads: bool = False) -> tuple[Recording,
     passive |= {*likelihoods.values(), *(i for point in points if is_ghost(recording.name_of(point)) for i in point)}
     if not fill_loads or len(passive | loads) < len(names):
         passive |= loads
+    likelihood = np.full((len(values), len(points)), np.nan) if likelihoods else None
+    if likelihood is not None:
+        likelihood[:, list(likelihoods)] = values[:, list(likelihoods.values())]
     described = replace(
         recording,
+        likelihood=likelihood,
         points=tuple(points),
         angles=tuple(sorted(angles)),
         units=unit_of(names[points[0][0]]) if points else "",
@@ -108,7 +115,8 @@ def _numbered_points(names: Sequence[str], values: Array, others: set[int]) -> l
         stems, _, axes = zip(*(names[i].rpartition("_") for i in point), strict=True)
         if len(set(stems)) > 1 or "".join(axes) not in ("123", "012") or _RATES & set(words(stems[0])):
             return []
-    missing = np.isnan(values).reshape(len(values), -1, 3)
+    triples = values.reshape(len(values), -1, 3)
+    missing = np.isnan(triples) | (triples == 0).all(axis=2, keepdims=True)
     return points if missing.any() and (missing.any(axis=2) == missing.all(axis=2)).all() else []
 
 

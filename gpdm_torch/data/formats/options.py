@@ -22,6 +22,8 @@ class Options:
     only: Patterns | None = None
     skip: Patterns | None = None
     keep_zeros: bool = False
+    radians: Patterns | None = None
+    rotations: Patterns | None = None
 
     def __post_init__(self) -> None:
         if self.fps is not None:

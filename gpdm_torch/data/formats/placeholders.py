@@ -1,6 +1,8 @@
 """Gaps that are stored as numbers: a point at (0, 0) or (0, 0, 0), and DeepLabCut's (-1, -1)."""
 
+import re
 from collections.abc import Sequence
+from itertools import groupby
 
 import numpy as np
 
@@ -10,6 +12,8 @@ from gpdm_torch.errors import warn
 
 _JUMP = 3  # times the point's usual step
 _NEARBY = 5  # steps that tell its speed beside a stay
+_CLEAR = 0.05  # of its greatest distance from zero: how near a point without a name may come
+_NUMBERED = re.compile(r".*\d")
 
 
 def find_placeholders(recording: Recording, certain: Sequence[tuple[int, ...]], judged: bool) -> Mask:
@@ -35,14 +39,39 @@ def find_placeholders(recording: Recording, certain: Sequence[tuple[int, ...]], 
         for k, point in points.items():
             unseen = False if recording.likelihood is None else recording.likelihood[:, k] <= 0
             hide(point, _jumps(values[:, point] - number, there[k]) | (there[k] & unseen), number)
+    for group in _unnamed_points(recording) if judged and not recording.points else ():
+        there_too = (values[:, group] == 0).all(axis=1)
+        hide(group, _jumps(values[:, group], there_too), 0)
     for number, groups in found.items():
+        size = min(len(next(iter(groups))), 3)
         names = [recording.name_of(group) for group in groups]
         warn(
-            f"{sum(groups.values()):,} positions at exactly ({', '.join([str(number)] * len(next(iter(groups))))}) "
+            f"{sum(groups.values()):,} positions at exactly ({', '.join([str(number)] * size)}) "
             f"are taken for gaps, in {', '.join(names[:4])}{f' and {len(names) - 4} more' if names[4:] else ''}. "
-            "If they are real, give --keep-zeros."
+            "If they are real, give --keep-zeros, or keep_zeros=True in Python."
         )
     return hidden
+
+
+def _unnamed_points(recording: Recording) -> list[tuple[int, ...]]:
+    """Among channels that have only numbers for names, the neighbours that are zero in just the same frames."""
+    turning = {i for rotation in recording.rotations for i in rotation.channels}
+    numbered = [i for i in recording.signals if _NUMBERED.fullmatch(recording.channels[i]) and i not in turning]
+    zeros = recording.values == 0
+    if len(numbered) < 2 or not zeros[1:].any():  # velocities start at zero
+        return []
+    zeros &= np.pad(zeros[:, 1:], ((0, 0), (0, 1))) | np.pad(zeros[:, :-1], ((0, 0), (1, 0)))
+    groups = [tuple(own) for _, own in groupby(numbered, key=lambda i: zeros[:, i].tobytes())]
+    groups = [group for group in groups if len(group) > 1 and zeros[1:, group[0]].any()]
+    if sum(len(group) * zeros[:, group[0]].sum() for group in groups) > 0.75 * zeros.size:  # as in error bars
+        return []
+    return [group for group in groups if _is_point(recording.values[:, group][~zeros[:, group[0]]])]
+
+
+def _is_point(values: Array) -> bool:
+    """Not switches, and not a force plate, whose load fades towards zero on the way there."""
+    distances = np.linalg.norm(values[~np.isnan(values).any(axis=1)], axis=1)
+    return len(np.unique(distances)) > _NEARBY and distances.min() > _CLEAR * distances.max()
 
 
 def _at_home(recording: Recording, there: dict[int, Mask]) -> bool:

@@ -1,11 +1,12 @@
 """What ties a recording to its file, so that writing changes only the values that changed."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from gpdm_torch.data.formats.limits import MAX_BYTES
 from gpdm_torch.data.formats.options import Options
@@ -24,11 +25,21 @@ class Edit:
     changed: Mask
     marked: Mask  # those of the changed values that the file is to show as estimates, where it can
     cutoff: float = 0  # the least likelihood at which a point was read
+    whole: Collection[int] = ()  # channels of labels, which are written without a decimal point
 
     @property
     def likelihood(self) -> float:
         """An estimate's: just enough to count as present, so that a stricter cutoff tells it from a tracked point."""
         return min(round(max(self.cutoff, _FILLED_LIKELIHOOD) + 1e-6, 9), 1)
+
+    def likelihood_as(self, dtype: DTypeLike) -> float:
+        """The same, or the next number above it that a type of few bits can hold."""
+        kind = np.dtype(dtype).type
+        if not issubclass(kind, np.floating):
+            return self.likelihood
+        stored = kind(self.likelihood)
+        is_enough = float(stored) > max(self.cutoff, _FILLED_LIKELIHOOD) or stored == 1
+        return float(stored if is_enough else np.nextafter(stored, kind(1)))
 
 
 Writer = Callable[[Edit], bytes]  # of the whole file
@@ -45,10 +56,11 @@ class Source:
     path: Path | None = None
     suffix: str = ""
     options: Options = field(default_factory=Options)
+    declares_angles: bool = False  # so that no other channel is one
 
     def rewrite(self, values: Array, changed: Mask, marked: Mask | None = None) -> bytes:
         marked = changed if marked is None else changed & (marked | np.isnan(self.original.values))
-        return self.writer(Edit(values, changed, marked, self.options.min_likelihood or 0))
+        return self.writer(Edit(values, changed, marked, self.options.min_likelihood or 0, self.original.categories))
 
     def fits(self, recording: Recording) -> bool:
         """Whether only the values differ from the file's."""

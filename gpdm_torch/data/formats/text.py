@@ -20,6 +20,9 @@ _LINE = re.compile(r"[^\r\n]*(?:\r{0,2}\n|\r)|[^\r\n]+")
 _MISSING = {"", "-", "--", "–", "—", ".", "?", "na", "n/a", "n.a.", "n.a", "#n/a", "#na", "<na>", "#n/a n/a", "\\n"}
 _MISSING |= {"null", "(null)", "none", "nil", "missing", "#nv", "nan(ind)", "-nan(ind)", "1.#ind", "-1.#ind"}
 _MISSING |= {"1.#qnan", "-1.#qnan", "nan", "-nan", "+nan"}
+_MISSING |= {sign + word for sign in ("", "+", "-", "−") for word in ("inf", "infinity", "∞", "1.#inf")}
+# A spreadsheet's error cells in any language, such as #DIV/0!, #WERT!, #NAME? and LibreOffice's Err:502.
+_ERROR = re.compile(r"#[¡¿]?[^\W\d_][\w/.]*[!?]|#n/[abdv]|#getting_data|err:\d{3}")
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +81,7 @@ def line_end(line: str) -> str:
 def number(word: str) -> float | None:
     """NaN for any spelling of a missing value, and None for what is not a finite number."""
     word = word.strip().lower()
-    if word in _MISSING:
+    if word in _MISSING or _ERROR.fullmatch(word):
         return nan
     try:
         value = float(word.replace("−", "-"))

@@ -2,18 +2,20 @@
 
 from collections.abc import Sequence
 from copy import deepcopy
+from dataclasses import replace
 from typing import Any
 
 import torch
 from jaxtyping import Float
 from torch import Tensor
 
+from gpdm_torch.data.recording import Array
 from gpdm_torch.models.auto.pieces import cut
 from gpdm_torch.models.auto.recipe import Opinions, Recipe
 from gpdm_torch.models.auto.report import Report, merged
 from gpdm_torch.models.auto.spectrum import Spectra
-from gpdm_torch.models.auto.timeline import Channels, Draft, Flags, Timeline, Values
-from gpdm_torch.models.auto.units import centre_and_scale, likely_points, unwound
+from gpdm_torch.models.auto.timeline import Channels, Draft, Flags, Timeline, Times, Values
+from gpdm_torch.models.auto.units import centre_and_scale, in_steps, likely_points, unwound
 from gpdm_torch.models.base import Model
 from gpdm_torch.models.estimate import Moments
 from gpdm_torch.progress import track
@@ -25,6 +27,7 @@ class GapModel(Model):
     """A subclass overrides `predict`. Its estimates are blended with interpolation in time, by their variances."""
 
     min_frames = 1
+    uses_times = True
     fresh_results = True  # an hour of markers is 400 MB
     for_crowds = False  # `auto` then asks it for every gap of a kind that has many, and for no other
     piece_frames: int | None = None  # a longer sequence is filled in pieces
@@ -33,6 +36,7 @@ class GapModel(Model):
     def __init__(self) -> None:
         super().__init__()
         self.report: Report = {}
+        self.times: Times | None = None  # of the training frames, if they are uneven
 
     def predict(self, timeline: Timeline, draft: Draft, wanted: Flags) -> Draft:
         """Estimates of the `wanted` values. `draft` has every channel interpolated in time."""
@@ -49,13 +53,15 @@ class GapModel(Model):
         self.register_buffer("fills", torch.zeros(2, int(self.values.isnan().count_nonzero()), dtype=torch.float64))
 
     def initialise(self) -> None:
-        self.fills, self.report = self._complete(self.values, self.lengths, start=0)
+        self.times = in_steps(self.corpus.times, self.lengths)
+        self.fills, self.report = self._complete(self.values, self.lengths, 0, self.times)
 
     def get_extra_state(self) -> dict[str, Any]:
-        return self.summary()
+        return self.summary() | ({} if self.times is None else {"times": self.times})
 
     def set_extra_state(self, state: dict[str, Any]) -> None:
-        self.report = state
+        self.report = {key: value for key, value in state.items() if key != "times"}
+        self.times = state.get("times")
 
     def summary(self) -> dict[str, Any]:
         return deepcopy(self.report)
@@ -64,11 +70,13 @@ class GapModel(Model):
         mean, std = _placed(self.fills, self.values)
         return list(zip(mean.split(self.lengths), std.split(self.lengths), strict=True))
 
-    def _impute(self, y: Tensor) -> Moments:
-        fills, _ = self._complete(torch.cat([self.values, y]), [*self.lengths, len(y)], start=len(self.values))
+    def _impute(self, y: Tensor, times: Array | None = None) -> Moments:
+        trained = None if self.times is None else self.times.cpu().numpy()
+        both = in_steps([trained, times], [len(self.values), len(y)])
+        fills, _ = self._complete(torch.cat([self.values, y]), [*self.lengths, len(y)], len(self.values), both)
         return _placed(fills, y)
 
-    def _complete(self, given: Values, lengths: list[int], start: int) -> tuple[Fills, Report]:
+    def _complete(self, given: Values, lengths: list[int], start: int, times: Times | None) -> tuple[Fills, Report]:
         """The fills of the frames from `start` on. Those before it are the training frames."""
         wanted = given.isnan()
         points = self.layout.points or (() if self.layout.angles else likely_points(wanted))
@@ -83,6 +91,7 @@ class GapModel(Model):
             asked = wanted[piece.frames] & (piece.share > 0)[:, None]
             whole = training if piece.lengths[: len(training)] == lengths[: len(training)] else ()
             timeline = _timeline(values[piece.frames], piece.lengths, points, whole)
+            timeline = timeline if times is None else replace(timeline, times=times[piece.frames])
             draft, report = self.fill(timeline, asked)
             mean = draft.mean * timeline.scale + timeline.offset + turns[piece.frames]
             found = torch.stack([mean, draft.variance.sqrt() * timeline.scale]) * piece.share[:, None]

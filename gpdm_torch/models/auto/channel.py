@@ -117,6 +117,11 @@ def _by_pose(inputs: _Inputs, relevance: Relevance, frames: Frames, rows: int) -
     """A Matérn kernel on pose and velocity, and a linear one on pose."""
     pose = inputs.at(frames) * relevance
     speed = (inputs.at(frames, tuning.LAG) - inputs.at(frames, -tuning.LAG)) * relevance
+    if (times := inputs.timeline.times) is not None:
+        elapsed = (
+            times[inputs.timeline.shifted(frames, tuning.LAG)] - times[inputs.timeline.shifted(frames, -tuning.LAG)]
+        )
+        speed = speed / elapsed.clamp_min(1e-9)[:, None]
     speed = tuning.SPEED_SHARE * speed / speed.square().sum(1).mean().sqrt().clamp_min(1e-30)
     return [
         smooth(torch.cat([pose, speed], 1), rows, tuning.STATE_LENGTHSCALE, tuning.STATE_WEIGHT),
@@ -129,7 +134,8 @@ def _by_phase(timeline: Timeline, frames: Frames, rows: int) -> list[Term]:
     cycle = period(timeline, frames[rows:])
     if cycle is None:
         return []
-    phase, own = frames.double() * (2 * math.pi / cycle), timeline.sequence[frames] == timeline.sequence[frames[-1]]
+    phase = timeline.time_of(frames).double() * (2 * math.pi / cycle)
+    own = timeline.sequence[frames] == timeline.sequence[frames[-1]]
     lags, same = phase[:, None] - phase[:rows], own[:, None] & own[:rows]
     apart, fading = lags.cos() - 1, matern(lags.abs() / (2 * math.pi * tuning.CYCLES_REMEMBERED))
     return [

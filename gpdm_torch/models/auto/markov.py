@@ -32,7 +32,10 @@ class MarkovGP(GapModel):
         self.order, self.channels = whole_number("order", order), whole_number("channels", channels)
 
     def predict(self, timeline: Timeline, draft: Draft, wanted: Flags) -> Draft:
-        result, time = draft.blank(), torch.arange(len(wanted))
+        result = draft.blank()
+        if timeline.times is not None:  # an autoregression needs even steps
+            return result
+        time = torch.arange(len(wanted))
         has_past, has_future = time - self.order >= timeline.bounds[:, 0], time + self.order <= timeline.bounds[:, 1]
         unknown, lost = ~timeline.seen & (has_past & has_future)[:, None], timeline.gap_lengths() > tuning.MARKOV_GAP
         wanted = wanted & timeline.throughout(unknown & ~lost)

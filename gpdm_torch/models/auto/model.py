@@ -81,7 +81,7 @@ class Auto(GapModel):
                 "estimated_rmse": rms(variance.sqrt() * opinions.unit),
                 **kind.facts,
             }
-        if self.smoothing:
+        if self.smoothing and timeline.times is None:  # its third differences need even steps
             draft = replace(draft, mean=smoothed(timeline, draft, wanted, self.smoothing))
         return draft, report
 

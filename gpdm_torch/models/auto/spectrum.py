@@ -3,7 +3,7 @@
 from functools import cache
 
 import torch
-from jaxtyping import Float, Int
+from jaxtyping import Float, Real
 from torch import Tensor
 
 from gpdm_torch.gp.components import JITTER, Weights, evidence, reweigh, whitener
@@ -60,7 +60,8 @@ class _Windows:
         picked = torch.searchsorted(seen, frames.contiguous())[:, None] + torch.cat([-1 - ranks, ranks])
         times = seen[picked.clamp(0, len(seen) - 1)]
         real = (picked >= 0) & (picked < len(seen)) & (timeline.sequence[times] == timeline.sequence[frames, None])
-        self.real, self.times = real, torch.where(real, times, frames[:, None])
+        self.real = real
+        self.times = timeline.time_of(torch.where(real, times, frames[:, None]))
         self.kernels = _kernels(self.times[:, :, None] - self.times[:, None]).movedim(3, 1).contiguous()
         self.padding = 1e30 * (~real[:, None]).double()  # so much noise that the frame counts for nothing
         values = timeline.values[times[:, None], torch.tensor(channels)[:, None]].masked_fill(~real[:, None], torch.nan)
@@ -72,16 +73,17 @@ class _Windows:
         return evidence(self.kernels, self.targets, weights.expand(len(self.times), -1, -1), self.padding)
 
 
-def _kernels(lags: Int[Tensor, "*any"]) -> Float[Tensor, "*any lengthscales"]:
-    """k_c(τ) = exp(−τ² / 2ℓ_c²)"""
+def _kernels(lags: Real[Tensor, "*any"]) -> Float[Tensor, "*any lengthscales"]:
+    """k_c(τ) = exp(−τ² / 2ℓ_c²). Whole lags are looked up."""
+    if lags.is_floating_point():
+        return (-0.5 * (lags[..., None] / lags.new_tensor(tuning.LENGTHSCALES)) ** 2).clamp_min(-60).exp()
     table = _by_lag(lags.device)
     return torch.nn.functional.embedding(lags.abs().clamp_max_(len(table) - 1), table)
 
 
 @cache
 def _by_lag(device: torch.device) -> Float[Tensor, "lags lengthscales"]:
-    lags = torch.arange(8 * int(tuning.LENGTHSCALES[-1]) + 1, dtype=torch.float64, device=device)
-    return (-0.5 * (lags[:, None] / lags.new_tensor(tuning.LENGTHSCALES)) ** 2).clamp_min(-60).exp()
+    return _kernels(torch.arange(8 * int(tuning.LENGTHSCALES[-1]) + 1, dtype=torch.float64, device=device))
 
 
 @torch.inference_mode()
@@ -117,7 +119,8 @@ def _bridge(
     for offsets in torch.arange(longest).split(32):
         gap = (first + offsets[0] <= last).nonzero()[:, 0]
         frames = first[gap, None] + offsets
-        cross = torch.einsum("gdc,gmnc->gdmn", weights[gap], _kernels(windows.times[gap, None] - frames[..., None]))
+        times = timeline.time_of(frames.clamp_max(len(timeline.values) - 1))
+        cross = torch.einsum("gdc,gmnc->gdmn", weights[gap], _kernels(windows.times[gap, None] - times[..., None]))
         projected = cross @ root[gap].mT
         mean = windows.centre[gap, :, None] + windows.spread[:, None] * (projected @ whitened[gap])[..., 0]
         variance = torch.maximum(prior[gap] - projected.square().sum(3), JITTER * prior[gap]).where(~alone[gap], 1.0)

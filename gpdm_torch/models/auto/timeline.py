@@ -15,6 +15,7 @@ CONTEXT = tuning.CONTEXT
 Channels = tuple[int, ...]
 Values = Float[Tensor, "frames channels"]
 Flags = Bool[Tensor, "frames channels"]
+Times = Float[Tensor, " frames"]  # rising, in units of the usual step
 Frames = Int[Tensor, " some"]  # places on the timeline
 
 
@@ -55,6 +56,11 @@ class Timeline:
     offset: Float[Tensor, " channels"] | float = 0.0
     training: Sequence[Values] = ()  # during `impute`, the first sequences in the data's units, with nothing hidden
     on_trial: Flags | None = None  # the values that are hidden, and then the only ones that are asked for
+    times: Times | None = None  # only if the frames are unevenly spaced
+
+    def time_of(self, frames: Frames) -> Tensor:
+        """In steps. They are whole numbers unless the frames are unevenly spaced."""
+        return frames if self.times is None else self.times[frames]
 
     @cached_property
     def seen(self) -> Flags:
@@ -130,6 +136,15 @@ class Timeline:
     def alike(self) -> list[Channels]:
         """The channels, grouped by the frames in which they are seen."""
         return alike(self.seen)
+
+    def evenly(self, first: int, last: int) -> Values:
+        """The values from `first` to `last`, a row for each step. Uneven frames go to the nearest, or else are NaN."""
+        values = self.values[first : last + 1]
+        if self.times is None:
+            return values
+        steps = (self.times[first : last + 1] - self.times[first]).round().diff(prepend=self.times.new_full((1,), -1))
+        rows = steps.clamp_max(len(values)).long().cumsum(0)[steps > 0] - 1
+        return values.new_full((int(rows[-1]) + 1, values.shape[1]), torch.nan).index_copy(0, rows, values[steps > 0])
 
     def hiding(self, hidden: Flags) -> "Timeline":
         return replace(self, values=self.values.masked_fill(hidden, torch.nan), on_trial=hidden)

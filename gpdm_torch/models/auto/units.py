@@ -1,12 +1,17 @@
 """The units that the members work in: centred, scaled, and with angles unwound."""
 
+from collections.abc import Sequence
+
+import numpy as np
 import torch
 from jaxtyping import Float
 from torch import Tensor
 
-from gpdm_torch.models.auto.timeline import Channels, Flags, Values
+from gpdm_torch.data.recording import Array
+from gpdm_torch.models.auto.timeline import Channels, Flags, Times, Values
 
 PerChannel = Float[Tensor, " channels"]
+_SHORTEST_STEP = 0.005  # frames that are closer would share their noise
 
 
 def centre_and_scale(values: Values, points: tuple[Channels, ...]) -> tuple[PerChannel, PerChannel]:
@@ -17,6 +22,18 @@ def centre_and_scale(values: Values, points: tuple[Channels, ...]) -> tuple[PerC
         channels = torch.tensor([point for point in points if len(point) == size])
         centre[channels], scale[channels] = centre[channels].mean(0), scale[channels].max()
     return centre, scale
+
+
+def in_steps(times: Sequence[Array | None] | None, lengths: Sequence[int]) -> Times | None:
+    """One rising clock for sequences laid end to end, on which each one's median step is 1. None if all are even."""
+    if times is None or all(own is None for own in times):
+        return None
+    steps = []
+    for own, length in zip(times, lengths, strict=True):
+        uneven = np.ones(length - 1) if own is None else np.diff(own)
+        usual = np.median(uneven[uneven > 0]) if uneven.any() else 1
+        steps += [np.ones(1), np.maximum(uneven / usual, _SHORTEST_STEP)]
+    return torch.tensor(np.concatenate(steps).cumsum())
 
 
 def likely_points(missing: Flags) -> tuple[Channels, ...]:

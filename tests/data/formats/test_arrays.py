@@ -63,7 +63,7 @@ def test_version_7_3_is_hdf5_with_its_axes_reversed(tmp_path):
     [
         ({"a": np.eye(3), "b": np.eye(3)}, "--key"),
         ({"trial": {"markers": np.eye(3)}}, r"holds trial \(struct\)"),
-        ({"a": np.ones((5, 3, 40))}, "Permute"),
+        ({"a": np.ones((5, 7, 40))}, "Permute"),
         ({"a": np.eye(3) * 1j}, "complex"),
     ],
 )

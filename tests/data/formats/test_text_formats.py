@@ -73,6 +73,7 @@ def test_skipped_frames_gain_rows_and_the_rest_of_a_table_stays(tmp_path):
 @pytest.mark.parametrize(
     ("text", "channels", "values"),
     [
+        ("a,b\n1,-inf\n#DIV/0!,4\n#WERT!,Infinity\n", ["a", "b"], [[1, nan], [nan, 4], [nan, nan]]),
         ("1.5,2\n,4\n", ["channel 1", "channel 2"], [[1.5, 2], [nan, 4]]),
         ("# a b\n1.5 2\nnan 4\n", ["a", "b"], [[1.5, 2], [nan, 4]]),
         (",0,1\n0,1.5,2\n1,,4.0\n", ["0", "1"], [[1.5, 2], [nan, 4]]),
@@ -94,7 +95,6 @@ def test_plain_tables(tmp_path, text, channels, values):
     [
         ("a,b\n1,2\n3,x\n", "Line 3, column 2: 'x'"),
         ("a,b\n1,x\n3,4\n5,6\n", "Line 2, column 2: 'x'"),
-        ("a,b\n1,2\n#DIV/0!,4\n", "Line 3, column 1"),
         ("a,b\n1,2\n1_0,inf\n", "Line 3, column 1"),
         ("a,b\n1,2 mm\n3,4 mm\n", "Remove any unit"),
         ("a,b,c\n1,2,3\n4,5\n", "Line 3 has 2 cells, not 3"),

@@ -78,9 +78,10 @@ def _change(file: "File", edit: Edit) -> None:
     changed, marked = edit.changed.reshape(shape), edit.marked.reshape(shape).any(axis=3)
     poses = np.where(changed, edit.values.reshape(shape), _read(file, "tracks", shape))
     seen = ~np.any(np.isnan(poses), axis=3)
+    mark = edit.likelihood_as(file["point_scores"].dtype if "point_scores" in file else float)
     new = {
         "tracks": poses,
-        "point_scores": np.where(marked & seen, edit.likelihood, _read(file, "point_scores", shape[:3])),
+        "point_scores": np.where(marked & seen, mark, _read(file, "point_scores", shape[:3])),
         "track_occupancy": np.where(
             changed.any(axis=(2, 3)), seen.any(axis=2), _read(file, "track_occupancy", shape[:2])
         ),

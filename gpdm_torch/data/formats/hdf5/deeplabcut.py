@@ -42,11 +42,14 @@ class _Table:
         table = _spread(blocks, self.offsets)
         columns = np.array([column for keypoint in self.keypoints for column in keypoint.columns])
         table[:, columns] = np.where(edit.changed, edit.values, table[:, columns])
+        dtypes = [block.dtype for block in blocks.values() for _ in range(block.shape[1])]
         marked = np.zeros(table.shape, bool)
         marked[:, columns] = edit.marked
-        for keypoint in (keypoint for keypoint in self.keypoints if keypoint.likelihood is not None):
+        for keypoint in self.keypoints:
+            if keypoint.likelihood is None:
+                continue
             estimated = marked[:, keypoint.columns].any(axis=1) & ~np.isnan(table[:, keypoint.columns]).any(axis=1)
-            table[estimated, keypoint.likelihood] = edit.likelihood
+            table[estimated, keypoint.likelihood] = edit.likelihood_as(dtypes[keypoint.likelihood])
         frames = np.union1d(self.offsets, np.flatnonzero(edit.changed.any(axis=1)))
         parts = np.split(table[frames], np.cumsum([block.shape[1] for block in blocks.values()])[:-1], axis=1)
         new = dict(zip(blocks, parts, strict=True))

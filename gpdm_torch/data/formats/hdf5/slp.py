@@ -59,7 +59,7 @@ class _Project:
                 frames[number].instances.append(instance)
             points, seen = instance.points, ~np.isnan(values[offset, k]).any(axis=1)
             points["xy"][nodes], points["visible"][nodes] = values[offset, k, nodes], seen[nodes]
-            points["score"][marked[offset, k] & seen] = edit.likelihood
+            points["score"][marked[offset, k] & seen] = edit.likelihood_as(points["score"].dtype)
         if in_order and len(frames) == len(labels.labeled_frames):
             labels.labeled_frames.sort(key=lambda frame: frame.frame_idx)
 

@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 
 from gpdm_torch.data.formats.limits import check_size, frame_offsets
 from gpdm_torch.data.formats.source import Edit
+from gpdm_torch.data.formats.tables.clocks import Speller
+from gpdm_torch.data.formats.tables.new_rows import NewRows, find_new_rows
 from gpdm_torch.data.formats.tables.sheet import Sheet, trimmed
 from gpdm_torch.data.formats.text import line_end
 from gpdm_torch.data.gaps import Mask
@@ -41,6 +43,8 @@ class Grid:
     carried: Sequence[int] = ()  # columns that a new row copies from its owner's first
     marks: dict[tuple[int, ...], int] = field(default_factory=dict)  # the column that vouches for each point
     mark: Mark = always_likelihood
+    spellers: Mapping[int, Speller] = field(default_factory=dict)  # for clocks that are no plain numbers
+    table_rows: Indices | None = None  # each row's number for the spellers, if some rows are not read
 
     def spread(self, values: Array) -> Array:
         """From a value for each row to one for each frame."""
@@ -91,18 +95,31 @@ class Grid:
 
     def edited(self, edit: Edit) -> list[list[str]]:
         """For each row, the lines that take its place."""
-        sheet, width = self.sheet, len(self.columns)
-        touched = edit.changed.reshape(len(edit.changed), -1, width).any(axis=2)
-        index = np.full(touched.shape, -1)
-        index[self.offsets, self.owners] = np.arange(len(self.rows))
+        changed, added = self.changes(edit)
+        lines = [[self.sheet.lines[row]] for row in self.rows]
+        for i, cells in changed.items():
+            lines[i] = [self.sheet.with_cells(lines[i][0], cells)]
+        for before, line in added:
+            if before < len(lines):
+                lines[before].insert(-1, line)
+            else:
+                lines[-1][-1] += "" if line_end(lines[-1][-1]) else self.sheet.text.newline
+                lines[-1].append(line)
+        return lines
+
+    def changes(self, edit: Edit) -> tuple[dict[int, dict[int, str]], list[tuple[int, str]]]:
+        """The new cells of each changed row, and each new line with the row that it precedes. Both count in `rows`."""
+        sheet = self.sheet
+        width = len(self.columns)
         marks: dict[int, list[tuple[tuple[int, ...], int]]] = {}
         for point, column in (self.marks | {tuple(p): c for c, p in self.likelihoods.items()}).items():
             marks.setdefault(point[0] // width, []).append((point, column))
 
-        def with_values(line: str, frame: int, owner: int) -> str:
-            values, start = edit.values[frame], owner * width
+        def new_cells(line: str, frame: int, owner: int) -> dict[int, str]:
+            values = edit.values[frame]
+            start = owner * width
             changed = np.flatnonzero(edit.changed[frame, start : start + width]).tolist()
-            cells = {self.columns[k]: sheet.spelt(values[start + k]) for k in changed}
+            cells = {self.columns[k]: self._spelt(values[start + k], start + k in edit.whole) for k in changed}
             marked = [
                 c for p, c in marks.get(owner, ()) if edit.marked[frame, p].any() and np.isfinite(values[[*p]]).all()
             ]
@@ -110,47 +127,46 @@ class Grid:
             for column in marked:
                 if (new := self.mark(old[column], edit)) is not None:
                     cells.setdefault(column, new if isinstance(new, str) else sheet.spelt(new))
-            return sheet.with_cells(line, cells)
+            return cells
 
-        lines = [[sheet.lines[row]] for row in self.rows]
-        for frame, owner in np.argwhere(touched & (index >= 0)).tolist():
-            lines[index[frame, owner]] = [with_values(lines[index[frame, owner]][0], frame, owner)]
-        frames, owners = np.nonzero(touched & (index < 0))
-        blanks = self._blank_rows(frames, owners)
-        new = [with_values(*row) for row in zip(blanks, frames.tolist(), owners.tolist(), strict=True)]
-        return self._with_rows(lines, new, frames, owners)
+        touched = np.asarray(edit.changed.reshape(len(edit.changed), -1, width).any(axis=2))
+        owners = np.broadcast_to(self.owners, self.offsets.shape)
+        changed = {
+            i: new_cells(sheet.lines[self.rows[i]], self.offsets[i], owners[i])
+            for i in np.flatnonzero(touched[self.offsets, owners]).tolist()
+        }
+        new = find_new_rows(touched, self.offsets, owners)
+        lines = [
+            sheet.with_cells(line, new_cells(line, frame, owner))
+            for line, frame, owner in zip(self._blank_rows(new), new.frames, new.owners, strict=True)
+        ]
+        return changed, list(zip(new.before.tolist(), lines, strict=True))
 
-    def _blank_rows(self, frames: Indices, owners: Indices) -> list[str]:
+    def _blank_rows(self, new: NewRows) -> list[str]:
+        """With nothing but their clocks, and the labels that all of their owner's rows share."""
         sheet = self.sheet
-        ticks, firsts = np.unique(self.offsets, return_index=True)
-        clocks = {column: np.interp(frames, ticks, clock[firsts]) for column, clock in self.clocks.items()}
         blanks = []
         for i in np.unique(self.owners, return_index=True)[1]:
             cells = sheet.written(sheet.lines[self.rows[i]])
             cells = [cell if column in self.carried else sheet.blank for column, cell in enumerate(cells)]
             blanks.append((sheet.delimiter or " ").join(cells) + sheet.text.newline)
+        clocks = {
+            column: self._stamps(column, *new.stamps(clock, self.offsets)) for column, clock in self.clocks.items()
+        }
         return [
-            sheet.with_cells(blanks[owner], {column: self._tick(clock[k]) for column, clock in clocks.items()})
-            for k, owner in enumerate(owners)
+            sheet.with_cells(blanks[owner], {column: cells[k] for column, cells in clocks.items()})
+            for k, owner in enumerate(new.owners)
         ]
 
-    def _with_rows(self, lines: list[list[str]], new: list[str], frames: Indices, owners: Indices) -> list[list[str]]:
-        """New rows keep to the file's order, by frame or by owner."""
-        by_frame = (np.diff(self.offsets) >= 0).all()
-        per_frame, per_owner = (self.owners.max() + 1, 1) if by_frame else (1, self.offsets.max() + 1)
-        reached = np.maximum.accumulate(self.offsets * per_frame + self.owners * per_owner)
-        keys = frames * per_frame + owners * per_owner
-        for k in np.argsort(keys):
-            if (i := np.searchsorted(reached, keys[k])) < len(lines):
-                lines[i].insert(-1, new[k])
-            else:
-                lines[-1][-1] += "" if line_end(lines[-1][-1]) else self.sheet.text.newline
-                lines[-1].append(new[k])
-        return lines
+    def _stamps(self, column: int, values: Array, earlier: Indices) -> list[str]:
+        if column not in self.spellers:
+            return [self._spelt(round(value, 9), whole=True) for value in values.tolist()]
+        earlier = earlier if self.table_rows is None else self.table_rows[earlier]
+        cells = map(self.spellers[column], values.tolist(), earlier.tolist())
+        return [f'"{cell}"' if (self.sheet.delimiter or " ") in cell else cell for cell in cells]
 
-    def _tick(self, value: float) -> str:
-        value = round(value, 9)
-        return str(int(value)) if value.is_integer() else self.sheet.spelt(value)
+    def _spelt(self, value: float, whole: bool) -> str:
+        return str(int(value)) if whole and value.is_integer() else self.sheet.spelt(value)
 
 
 def strict_numbers(sheet: Sheet, rows: Sequence[int], columns: Sequence[int]) -> Array:

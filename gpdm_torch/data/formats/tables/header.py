@@ -1,17 +1,37 @@
 """The header of a plain table, which may have titles above it and units below, or be missing."""
 
+import re
 from collections.abc import Sequence
+from dataclasses import dataclass, field
 from itertools import islice
 from math import isnan
 
-from gpdm_torch.data.formats.tables.clocks import frame_column, time_column
+import numpy as np
+
+from gpdm_torch.data.clocks.names import frame_column, is_row_index, time_column
 from gpdm_torch.data.formats.tables.sheet import HEAD, Sheet, from_text, trimmed
 from gpdm_torch.data.formats.text import number
+from gpdm_torch.data.levels import joined_levels
 from gpdm_torch.errors import GpdmError
+
+_UNIT = r"[kcmuµn]?(m|s|g|N|Nm|V|T|Hz|W|Pa)|secs?|seconds?|deg(rees?)?|°C?|rad(ians?)?|px|pixels?|%|a\.u\.|units?|[-#]"
+_UNITS = re.compile(rf"[(\[]?({_UNIT})([/*·. ]({_UNIT}))?(\^?[-−]?[123²³])?[)\]]?")
+
+
+@dataclass(frozen=True)
+class Header:
+    names: list[str]  # empty for a table without any
+    start: int  # the row at which the frames start
+    units: list[str] = field(default_factory=list)
 
 
 def find_header(sheet: Sheet) -> tuple[list[str], int]:
     """The columns' names, if any, and the row at which the frames start."""
+    header = read_header(sheet)
+    return header.names, header.start
+
+
+def read_header(sheet: Sheet) -> Header:
     top = {row: sheet.cells(row) for row in islice(sheet.rows(), 2 * HEAD)}
     body = list(top.values())[len(top) // 2 :]
     numeric = {i for cells in body for i, cell in enumerate(cells) if _is_number(cell)}
@@ -21,10 +41,12 @@ def find_header(sheet: Sheet) -> tuple[list[str], int]:
     width = max(len(trimmed(cells)) for cells in [top[first], *body[-len(body) // 2 :]])
     above = {row: _title(sheet, row, width) for row in range(max(first - HEAD, 0), first) if not sheet.is_empty(row)}
     if not above:
-        return (top[first], first + 1) if _is_counting(top[first], body[-1]) else ([], 0)
+        return Header(top[first], first + 1) if _is_counting(top[first], body[-1]) else Header([], 0)
+    start = max(above) + 1
     named = [row for row, cells in above.items() if 2 * sum(map(bool, cells)) > width or cells[:1] == [""]]
+    units = above.pop(named.pop()) if len(named) > 1 and _is_units(above[named[-1]], above[named[-2]]) else []
     if not named:
-        return [], first
+        return Header([], first)
     header = max(named, key=lambda row: (row in top, sum(map(bool, above[row])) if width > 1 else row))
     for row in (row for row in above if row >= header and row in top):  # a damaged first frame is no header
         cells = above[row]
@@ -32,8 +54,42 @@ def find_header(sheet: Sheet) -> tuple[list[str], int]:
         count = sum(map(_is_number, cells))
         if count and (row > header or (2 * count >= len(numeric) - 1 and not clocked)):
             raise sheet.not_a_number(row, next((i for i, c in enumerate(cells) if i in numeric and _is_text(c)), 0))
+    names = [from_text(cell) for cell in above[header]]
+    below = [cells for row, cells in above.items() if row > header and row in top]
+    if below and len(below[0]) == len(names):
+        firsts = [cells[0] for row, cells in top.items() if row >= first]
+        names = _with_levels(names, below, firsts)
     owners = next((above[row] for row in reversed(above) if row < header), [])
-    return _with_owners([from_text(cell) for cell in above[header]], owners), max(above) + 1
+    return Header(_with_owners(names, owners), start, units)
+
+
+def _is_units(cells: list[str], names: list[str]) -> bool:
+    """A column without a name may number this row as it does the others."""
+    own = [cell for cell, name in zip(cells, names, strict=False) if cell and not is_row_index(name)]
+    return bool(own) and all(map(_UNITS.fullmatch, own))
+
+
+def _with_levels(names: list[str], below: list[list[str]], firsts: list[str]) -> list[str]:
+    """The names in a header of several rows, as pandas writes for a MultiIndex.
+
+    There the first column is the index. It holds the names of the levels, and its own in a last row, if it has one.
+    """
+    levels = [names, *(cells for cells in below if len(cells) == len(names) and any(cells[1:]))]
+    index_name = below[-1][0] if not any(below[-1][1:]) else ""
+    clocks = (frame_column(names), time_column(names))
+    if len(set(filter(None, names))) < sum(map(bool, names)):
+        joined = joined_levels(list(zip(*levels, strict=True)))
+        names = [name if i in clocks else joined[i] for i, name in enumerate(names)]
+    elif not index_name and firsts[:3] != ["0", "1", "2"]:
+        return names
+    if len(levels) > 1 and 0 not in clocks and (index_name or _rises(firsts)) and levels[0][0] not in levels[0][1:]:
+        return [index_name, *names[1:]]
+    return names
+
+
+def _rises(cells: list[str]) -> bool:
+    values = np.array([number(cell.replace(",", ".")) for cell in cells], float)
+    return len(values) > 1 and bool((np.diff(values) > 0).all())
 
 
 def _title(sheet: Sheet, row: int, width: int) -> list[str]:

@@ -7,8 +7,8 @@ from unicodedata import normalize
 
 import numpy as np
 
+from gpdm_torch.data.clocks.ticks import Indices
 from gpdm_torch.data.formats.names import words
-from gpdm_torch.data.formats.tables.grid import Indices
 from gpdm_torch.data.formats.text import number, quoted
 from gpdm_torch.data.recording import Array
 from gpdm_torch.errors import GpdmError, warn

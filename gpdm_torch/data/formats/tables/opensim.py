@@ -73,22 +73,25 @@ def parse_opensim(sheet: Sheet, required: bool) -> Recording | None:
         sheet.lines[row] = sheet.lines[row].replace(",", sheet.delimiter or " ")
     check_widths(sheet, rows, columns.stop, columns.stop)
     table, clocks = strict_numbers(sheet, rows, range(columns.stop)), Clocks(None, 0, "time (s)")
-    grid = Grid(sheet, rows, clocks.offsets(table, rows), columns, clocks.ticks(table))
+    timing = clocks.timing(table, rows, table[:, 1:])
+    grid = Grid(sheet, rows, timing.offsets, columns, clocks.ticks(table))
     if count := facts.get("nrows") or facts.get("datarows"):
         grid.check_count(stated(count[0], "the number of rows", count[1] + 1), (count[1], 0))
         grid.count_cell, sheet.blank = None, "NaN"
-    fps = clocks.rate(table, grid.offsets)
+    fps = timing.fps
     first = round(table[0, 0] * fps) + 1 if fps and 0 <= table[0, 0] * fps < 1e9 else 1
     channels = [name + part for name in unique(names) for part in parts]
     title = next((line for line in header if line and not _FACT.fullmatch(line)), "")
     degrees = facts["indegrees"][0].lower() in ("yes", "y", "true") if "indegrees" in facts else None
     if degrees is None and (said := re.search(r"angles are in (degrees|radians)", " ".join(header).lower())):
         degrees = said[1] == "degrees"
-    recording = _described(Recording(grid.spread(table[:, 1:]), channels, fps, first_frame=first), title, degrees)
+    recording = Recording(grid.spread(table[:, 1:]), channels, fps, first_frame=first, times=timing.times)
+    recording = _described(recording, title, degrees)
     scale = np.ones(len(channels))
     scale[list(recording.angles)] = np.degrees(1) if degrees is False else 1
     writer = _Storage(grid, header, titles, names, len(parts), scale, required or len(parts) > 1)
-    return with_source(replace(recording, values=recording.values * scale), "OpenSim table", writer)
+    recording = with_source(replace(recording, values=recording.values * scale), "OpenSim table", writer)
+    return replace(recording, source=replace(recording.source, declares_angles=degrees is not None))
 
 
 def _titles(sheet: Sheet, row: int) -> list[str]:
@@ -99,7 +102,7 @@ def _titles(sheet: Sheet, row: int) -> list[str]:
 
 def _described(recording: Recording, title: str, degrees: bool | None) -> Recording:
     """Whatever is no translation, rate or force is an angle, if the header speaks of degrees or of coordinates."""
-    recording, _ = describe(recording)
+    recording = replace(describe(recording)[0], radians=(), likelihood=None)
     names, values = recording.channels, recording.values
     named = [i for i, name in enumerate(names) if _ANGLE & set(words(name))]
     title = re.sub(r"[\s_]", "", title.lower())
@@ -151,9 +154,11 @@ def compose_opensim(recording: Recording) -> bytes:
     named = [i for i, name in enumerate(names) if _ANGLE & set(words(name))]
     degrees = "yes" if recording.angles or in_degrees(values[:, named]) else "no"
     title = "Coordinates" if recording.angles else "Signals"
+    frames = max(recording.first_frame - 1, 0) + np.arange(len(values))
+    times = frames / recording.fps if recording.times is None else recording.times + frames[0] / recording.fps
     rows = [
-        "\t".join([str(round(frame / recording.fps, 9)), *map(strict_number, row)])
-        for frame, row in enumerate(values.tolist(), max(recording.first_frame - 1, 0))
+        "\t".join([str(round(time, 9)), *map(strict_number, row)])
+        for time, row in zip(times.tolist(), values.tolist(), strict=True)
     ]
     header = _header([title, "version=1", f"inDegrees={degrees}"], rows, 1 + len(names))
     return strict_text(None, [*header, "\t".join(["time", *map(as_text, names)]), *rows])
