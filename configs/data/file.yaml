@@ -12,6 +12,8 @@ data:
   skip: null # patterns of those to leave out
   fps: null # for a file that does not say
   angles: null # a pattern for further channels in degrees, such as '*_angle'
+  radians: null # patterns for further channels in radians
+  rotations: null # patterns for the channels of rotation vectors, quaternions or matrices
   skeleton: null # the ASF of AMC files, if it is not beside them
   encoding: null # of a text file in a legacy code page
   key: null # which of a file's arrays, tables or videos to read

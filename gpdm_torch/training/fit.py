@@ -28,6 +28,7 @@ def fit(
     seed: int = 0,
     *,
     controls: Any = None,
+    times: Any = None,
     held_out: Any = False,
     progress: bool = False,
     device: torch.device | str = "cpu",
@@ -47,6 +48,8 @@ def fit(
         seed: The seed of all random numbers in the fit.
         controls: Known inputs that drive the system: frames × inputs, or a list with one for each sequence.
             Row t drives the step from frame t to frame t + 1.
+        times: The time of each frame, in seconds or as dates, or a list with an array for each sequence. By default
+            a table's index or clock is used. Only `auto` and its members use uneven times; the others warn.
         held_out: Makes each step log `held_out_rmse`. Give the sequences with true values in some of their gaps,
             or True to keep some observed values from the model.
         progress: Whether to show a progress bar.
@@ -66,7 +69,7 @@ def fit(
         config = plain_algo(written)
     else:
         written, config = subclass_config(algo, overrides, config_dir)
-    corpus, truth = hold_out(as_corpus(sequences, controls), held_out, seed)
+    corpus, truth = hold_out(as_corpus(sequences, controls, times), held_out, seed)
     options: Config = {"progress": progress, "device": device, "trainer": trainer}
     options["model_class"] = None if isinstance(algo, str) else algo
     model = train(config, corpus, seed, written=written, held_out=truth, **options)
