@@ -11,7 +11,13 @@ from types import ModuleType
 
 # Each old module or package, and where it is now, both below `gpdm_torch`.
 # A module that was split lists all its parts.
-MOVED: dict[str, str | tuple[str, ...]] = {}
+MOVED: dict[str, str | tuple[str, ...]] = {
+    "models.describe": "models.checkpoint.describe",
+    "models.foreign": "models.checkpoint.foreign",
+    "models.plain": "models.checkpoint.plain",
+    "models.registry": "models.checkpoint.registry",
+    "models.storage": "models.checkpoint.storage",
+}
 
 _PREFIX = "gpdm_torch."
 

@@ -10,8 +10,8 @@ from gpytorch import constraints, kernels, priors
 
 import gpdm_torch as gt
 from gpdm_torch.gp.kernels import rbf
-from gpdm_torch.models.describe import describe
-from gpdm_torch.models.registry import build
+from gpdm_torch.models.checkpoint.describe import describe
+from gpdm_torch.models.checkpoint.registry import build
 from tests.zoo import hidden, quick_fit, walk
 
 Y = hidden(walk(40))

@@ -7,7 +7,7 @@ from gpdm_torch.config import algo_config
 from gpdm_torch.data.sequences import Corpus, Layout
 from gpdm_torch.gp.neighbours import distances, interpolate, neighbour_means
 from gpdm_torch.models.baselines.spline import spline
-from gpdm_torch.models.registry import build_model
+from gpdm_torch.models.checkpoint.registry import build_model
 
 STARTS = ("auto", "matched", "paper")
 _SHORT_GAP = 3  # frames that a straight line crosses well enough, at no cost

@@ -11,9 +11,9 @@ import torch
 from torch import Tensor, nn
 
 from gpdm_torch.config import Config, leaves
+from gpdm_torch.models.checkpoint.plain import to_plain
+from gpdm_torch.models.checkpoint.registry import build
 from gpdm_torch.models.context import running_on
-from gpdm_torch.models.plain import to_plain
-from gpdm_torch.models.registry import build
 
 _KEPT_AS = {"a": "low", "b": "high", "scale_tril": "_unbroadcasted_scale_tril"}  # by priors
 _SAID_OTHERWISE = ("initial_value", "covariance_matrix", "precision_matrix")  # by the values, and by scale_tril

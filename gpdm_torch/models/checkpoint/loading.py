@@ -2,24 +2,24 @@
 
 import os
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import torch
 from torch import Tensor, nn
 
 from gpdm_torch.data.sequences import Corpus, Layout
 from gpdm_torch.files import PathLike
-from gpdm_torch.models.base import Model
+from gpdm_torch.models.checkpoint.foreign import locate_warily
+from gpdm_torch.models.checkpoint.registry import build_model
+from gpdm_torch.models.checkpoint.storage import FORMAT_VERSION, copied_to, damaged, read
 from gpdm_torch.models.context import available_device, running_on
-from gpdm_torch.models.foreign import locate_warily
 from gpdm_torch.models.learner import Learner
-from gpdm_torch.models.registry import build_model
-from gpdm_torch.models.storage import FORMAT_VERSION, copied_to, damaged, read, save
 
-__all__ = ["FORMAT_VERSION", "available_device", "load", "restore", "save"]
+if TYPE_CHECKING:
+    from gpdm_torch.models.base import Model
 
 
-def load(path: PathLike, device: torch.device | str = "cpu", *, strict: bool = False) -> Model:
+def load(path: PathLike, device: torch.device | str = "cpu", *, strict: bool = False) -> "Model":
     """The model in a checkpoint, on `device`, wherever it was trained.
 
     With `strict`, or GPDM_STRICT=1 in the environment, it imports no module but this package's and GPyTorch's.

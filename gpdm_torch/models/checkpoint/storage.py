@@ -12,7 +12,7 @@ from torch import Tensor
 
 from gpdm_torch.errors import GpdmError
 from gpdm_torch.files import PathLike, atomic_path
-from gpdm_torch.models.describe import why_not_plain
+from gpdm_torch.models.checkpoint.describe import why_not_plain
 from gpdm_torch.models.learner import Learner
 
 FORMAT_VERSION = 2

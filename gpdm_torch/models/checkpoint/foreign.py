@@ -8,7 +8,7 @@ from importlib.machinery import ModuleSpec, PathFinder
 from importlib.util import find_spec, resolve_name
 
 from gpdm_torch.errors import GpdmError
-from gpdm_torch.models.registry import OWN_PACKAGES, checked_class, is_buildable, locate_class
+from gpdm_torch.models.checkpoint.registry import OWN_PACKAGES, checked_class, is_buildable, locate_class
 
 
 def locate_warily(target: str, strict: bool = False) -> type:

@@ -11,8 +11,8 @@ from torch import nn
 
 from gpdm_torch.config import algo_config, config_files
 from gpdm_torch.errors import GpdmError
+from gpdm_torch.models.checkpoint.plain import changed, from_plain
 from gpdm_torch.models.context import running_on
-from gpdm_torch.models.plain import changed, from_plain
 
 OWN_PACKAGES = ("gpdm_torch", "gpytorch")
 Locate = Callable[[str], type]
