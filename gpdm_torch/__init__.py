@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 aliases.install()
 
-__version__ = "0.1.0"
+__version__ = "0.3.0"
 __all__ = [
     "GPDM",
     "Estimate",

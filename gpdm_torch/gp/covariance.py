@@ -45,7 +45,8 @@ class RbfLinear(_Regressor):
     """scale · exp(−½ Σ_i (x_i − x'_i)² / ℓ_i²) + Σ_i slope_i x_i x'_i, from the vector [1/ℓ, slopes, scale, noise]."""
 
     def __init__(self, coefficients: Tensor, has_slopes: bool) -> None:
-        self.coefficients, self.has_slopes = coefficients, has_slopes
+        self.coefficients = coefficients
+        self.has_slopes = has_slopes
         self.noise = coefficients[-1]
 
     @property
@@ -55,7 +56,7 @@ class RbfLinear(_Regressor):
 
     def matrix(self, left: Tensor, right: Tensor) -> Tensor:
         inverse_lengths, slopes, scale = self.parts
-        matrix = _rbf(left * inverse_lengths, right * inverse_lengths, scale)
+        matrix = rbf_matrix(left * inverse_lengths, right * inverse_lengths, scale)
         return matrix + (left * slopes) @ right.mT if self.has_slopes else matrix
 
     def diagonal(self, points: Tensor) -> Tensor:
@@ -63,7 +64,7 @@ class RbfLinear(_Regressor):
         return scale + points.square() @ slopes
 
 
-def _rbf(left: Tensor, right: Tensor, scale: Tensor) -> Tensor:
+def rbf_matrix(left: Tensor, right: Tensor, scale: Tensor) -> Tensor:
     """The RBF term on scaled points. Two more columns put its whole exponent into one matrix product."""
     left_norm = -0.5 * left.square().sum(-1, keepdim=True)
     right_norm = left_norm if right is left else -0.5 * right.square().sum(-1, keepdim=True)

@@ -1,73 +1,108 @@
-"""The masked Gaussian log-density and its analytic gradient, where nearly all the time goes."""
+"""The Gaussian log-density of channels with gaps, and its analytic gradient. Nearly all of a fit's time goes here.
+
+Channel d is observed in some of the frames, and K_d is the covariance matrix K on those frames.
+"""
 
 from dataclasses import dataclass
 from typing import Any
 
 import torch
+from jaxtyping import Float
 from torch import Tensor
 
-from gpdm_torch.gp import arrays
-from gpdm_torch.gp.arrays import Values, diagonal, invert, less_product, library, placed, taken, transposed
 from gpdm_torch.gp.checks import deferred
+from gpdm_torch.gp.linalg import cholesky, inverse_of, log_det, symmetric_times
 from gpdm_torch.gp.masks import Group, Mask, Padded
+
+Square = Float[Tensor, "*batch n n"]
+Targets = Float[Tensor, "*batch n channels"]
 
 _WORST_CONDITION = 1e10  # beyond this, a Schur complement of K⁻¹ has too few correct digits
 
 
-@dataclass
-class Solution:
-    """For channel d, let K_d be K on the frames that it sees, and pad K_d⁻¹ with zeros elsewhere."""
+def gaussian_nll(signal: Square, noise: Tensor, targets: Targets, mask: Mask | None = None) -> Float[Tensor, "*batch"]:
+    """The negative log-density of the observed targets, without its 2π term. It is twice differentiable.
 
-    log_det: Values  # Σ_d ln |K_d|
-    weights: Values  # n × channels: column d is K_d⁻¹ y_d
-    precision: Values  # n × n: Σ_d K_d⁻¹, divided by `repeats`
-    repeats: int = 1
+        L = Σ_d ½ ln |K_d| + ½ y_dᵀ K_d⁻¹ y_d,  with K = signal + noise·I
 
-    def nll(self, targets: Values) -> Values:
-        return 0.5 * (self.log_det + (self.weights * targets).sum((-2, -1)))
+    Args:
+        signal: The kernel matrix, with at most one batch dimension.
+        noise: The variance of the white noise.
+        targets: A column y_d for each channel. It must be zero where it is not observed.
+        mask: Which targets are observed. Without it, all are.
 
-    def twice_gradient(self) -> Values:
-        """2 ∂L/∂K = Σ_d (K_d⁻¹ − K_d⁻¹ y_d y_dᵀ K_d⁻¹), written over `precision`."""
-        return less_product(self.repeats, self.precision, self.weights, transposed(self.weights))
-
-
-def gaussian_nll(signal: Tensor, noise: Tensor, targets: Tensor, mask: Mask | None = None) -> Tensor:
-    """Σ_d ½ (ln |K_d| + y_dᵀ K_d⁻¹ y_d) with K = signal + noise·I: the negative log-density less its 2π term.
-
-    `signal` is n × n and `targets` is n × channels, after at most one batch dimension. Masked targets must be zero.
+    Raises:
+        NotPositiveDefiniteError: If K cannot be factorised, even with jitter.
     """
     return _GaussianNll.apply(signal, noise, targets, mask)
 
 
-def solve(covariance: Values, noise: Values, targets: Values, mask: Mask | None = None) -> Solution:
+class _GaussianNll(torch.autograd.Function):
+    """The gradient is analytic, so only second derivatives go through a factorisation."""
+
+    @staticmethod
+    def forward(ctx: Any, signal: Tensor, noise: Tensor, targets: Tensor, mask: Mask | None) -> Tensor:
+        solution = solve(signal.clone(), noise, targets, mask)
+        ctx.save_for_backward(solution.twice_gradient(), solution.weights, signal, noise, targets)
+        ctx.mask = mask
+        return solution.nll(targets)
+
+    @staticmethod
+    def backward(ctx: Any, upstream: Tensor) -> tuple[Tensor, Tensor, Tensor, None]:
+        twice_gradient, weights, signal, noise, targets = ctx.saved_tensors
+        if torch.is_grad_enabled():  # the gradient will be differentiated, so autograd must see how it is made
+            solution = solve(signal.clone(), noise, targets, ctx.mask)
+            twice_gradient = solution.twice_gradient()
+            weights = solution.weights
+        each = upstream[..., None, None]
+        gradient = 0.5 * each * twice_gradient
+        return gradient, _diagonal(gradient).sum(), each * weights, None
+
+
+@dataclass
+class Solution:
+    """What the density and its gradient need. Each K_d⁻¹ is padded with zeros at the frames that d misses."""
+
+    log_det: Float[Tensor, "*batch"]  # Σ_d ln |K_d|
+    weights: Targets  # column d is K_d⁻¹ y_d
+    precision: Square  # Σ_d K_d⁻¹, divided by `repeats`
+    repeats: int = 1
+
+    def nll(self, targets: Targets) -> Float[Tensor, "*batch"]:
+        return 0.5 * (self.log_det + (self.weights * targets).sum((-2, -1)))
+
+    def twice_gradient(self) -> Square:
+        """2 ∂L/∂K = Σ_d (K_d⁻¹ − K_d⁻¹ y_d y_dᵀ K_d⁻¹), written over `precision`."""
+        return _less_product(self.repeats, self.precision, self.weights, self.weights.mT)
+
+
+def solve(covariance: Square, noise: Tensor, targets: Targets, mask: Mask | None = None) -> Solution:
     """Add the noise to `covariance` in place, and solve for every channel."""
-    xp, variances = library(covariance), diagonal(covariance)
+    variances = _diagonal(covariance)
     variances += noise
     if mask is None or mask.complete:
         return _solve_complete(covariance, targets)
-    mask = mask if xp is torch else mask.in_numpy
     if mask.mostly_seen is None or _ill_conditioned(variances, noise):
-        weights = xp.zeros_like(covariance[..., :1] + targets)
-        nothing = Solution(xp.zeros_like(covariance[..., 0, 0]), weights, xp.zeros_like(covariance))
+        weights = torch.zeros_like(covariance[..., :1] + targets)
+        nothing = Solution(torch.zeros_like(covariance[..., 0, 0]), weights, torch.zeros_like(covariance))
         return _add_groups(nothing, covariance, targets, mask.groups)
     total = _solve_by_schur(covariance, targets, mask.mostly_seen)
     total.weights = total.weights * mask.observed  # in the gaps they are zero but for rounding
     return _add_groups(total, covariance, targets, mask.mostly_missed)
 
 
-def _ill_conditioned(variances: Values, noise: Values) -> bool:
+def _ill_conditioned(variances: Tensor, noise: Tensor) -> bool:
     alarm = variances.sum(-1) > _WORST_CONDITION * noise
-    return not (isinstance(alarm, Tensor) and deferred(alarm)) and bool(alarm.any())
+    return not deferred(alarm) and bool(alarm.any())
 
 
-def _solve_complete(covariance: Values, targets: Values) -> Solution:
-    inverse, determinant = invert(covariance)
+def _solve_complete(covariance: Square, targets: Targets) -> Solution:
+    inverse, determinant = _invert(covariance)
     channels = targets.shape[-1]
-    weights = transposed(transposed(targets) @ inverse)  # MKL is twice as fast with the thin matrix on the left
-    return Solution(channels * determinant, weights, inverse, channels)
+    return Solution(channels * determinant, symmetric_times(inverse, targets), inverse, channels)
 
 
-def _add_groups(total: Solution, covariance: Values, targets: Values, groups: list[Group]) -> Solution:
+def _add_groups(total: Solution, covariance: Square, targets: Targets, groups: list[Group]) -> Solution:
     """Factorise each group's own matrix."""
     for group in groups:
         rows = group.seen[:, None]
@@ -78,56 +113,52 @@ def _add_groups(total: Solution, covariance: Values, targets: Values, groups: li
     return total
 
 
-def _solve_by_schur(covariance: Values, targets: Values, groups: Padded) -> Solution:
-    """With P = K⁻¹ and m a group's missed frames:  K_d⁻¹ = P − P_:m P_mm⁻¹ P_m:  and  |K_d| = |K| |P_mm|."""
-    inverse, determinant = invert(covariance)
-    strip = taken(inverse, groups.touched, -2)
-    corner = taken(strip, groups.touched, -1)
-    blocks = _picked(corner, groups.cells, groups.real_cells)
-    diagonal(blocks)[...] += groups.padding
-    blocks, block_determinants = invert(blocks)
+def _solve_by_schur(covariance: Square, targets: Targets, groups: Padded) -> Solution:
+    """One inverse P = K⁻¹ serves every group. With m a group's missed frames:
 
-    weights = transposed(targets) @ inverse
-    pull = taken(weights, groups.touched, -1)
-    shifts = placed(_picked(pull, groups.gaps, groups.real_gaps) @ blocks, groups.gaps, pull)
-    lost = placed(blocks * (groups.real_cells * groups.sizes[:, None, None]), groups.cells, corner)
+    K_d⁻¹ = P − P_:m P_mm⁻¹ P_m:   and   |K_d| = |K| |P_mm|
+    """
+    inverse, determinant = _invert(covariance)
+    strip = inverse.index_select(-2, groups.touched)
+    corner = strip.index_select(-1, groups.touched)
+    blocks = _picked(corner, groups.cells, groups.real_cells)
+    _diagonal(blocks).add_(groups.padding)
+    blocks, block_determinants = _invert(blocks)
+
+    weights = targets.mT @ inverse
+    in_gaps = weights.index_select(-1, groups.touched)
+    shifts = _placed(_picked(in_gaps, groups.gaps, groups.real_gaps) @ blocks, groups.gaps, in_gaps)
+    lost = _placed(blocks * (groups.real_cells * groups.sizes[:, None, None]), groups.cells, corner)
     return Solution(
         groups.channels * determinant + (block_determinants * groups.sizes).sum(-1),
-        transposed(weights - shifts @ strip),
-        less_product(groups.channels, inverse, transposed(strip), lost @ strip),
+        (weights - shifts @ strip).mT,
+        _less_product(groups.channels, inverse, strip.mT, lost @ strip),
     )
 
 
-def _picked(matrix: Values, positions: Values, real: Values) -> Values:
+def _invert(covariance: Square) -> tuple[Square, Tensor]:
+    """K⁻¹ and ln |K|."""
+    factor = cholesky(covariance)
+    return inverse_of(factor), log_det(factor)
+
+
+def _diagonal(matrix: Square) -> Tensor:
+    return matrix.diagonal(0, -2, -1)
+
+
+def _picked(matrix: Tensor, positions: Tensor, real: Tensor) -> Tensor:
     """The entries at flat positions, in the shape of `real` and zero where that is false."""
     batch = matrix.shape[:-2]
-    return taken(matrix.reshape(*batch, -1), positions, -1).reshape(*batch, *real.shape) * real
+    return matrix.reshape(*batch, -1).index_select(-1, positions).reshape(*batch, *real.shape) * real
 
 
-def _nll_and_gradients(covariance: Values, noise: Values, targets: Values, mask: Mask | None) -> list[Tensor]:
-    solution = solve(covariance, noise, targets, mask)
-    return [arrays.as_tensor(x) for x in (solution.nll(targets), solution.twice_gradient(), solution.weights)]
+def _placed(entries: Tensor, positions: Tensor, like: Tensor) -> Tensor:
+    """A matrix of zeros with the entries added at their flat positions, which may repeat."""
+    flat = entries.reshape(*like.shape[:-2], len(positions))
+    return torch.zeros_like(like.flatten(-2)).index_add_(-1, positions, flat).view(like.shape)
 
 
-class _GaussianNll(torch.autograd.Function):
-    """The gradient is analytic, so only second derivatives go through a factorisation."""
-
-    @staticmethod
-    def forward(ctx: Any, signal: Tensor, noise: Tensor, targets: Tensor, mask: Mask | None) -> Tensor:
-        given = signal.clone(), noise, targets
-        if arrays.is_small(signal):
-            nll, twice, weights = arrays.quietly(_nll_and_gradients, *(x.numpy(force=True) for x in given), mask)
-        else:
-            nll, twice, weights = _nll_and_gradients(*given, mask)
-        ctx.save_for_backward(twice, weights, signal, noise, targets)
-        ctx.mask = mask
-        return nll
-
-    @staticmethod
-    def backward(ctx: Any, upstream: Tensor) -> tuple[Tensor, Tensor, Tensor, None]:
-        twice, weights, signal, noise, targets = ctx.saved_tensors
-        if torch.is_grad_enabled():  # the gradient will be differentiated, so autograd must see how it is made
-            _, twice, weights = _nll_and_gradients(signal.clone(), noise, targets, ctx.mask)
-        each = upstream[..., None, None]
-        gradient = 0.5 * each * twice
-        return gradient, diagonal(gradient).sum(), each * weights, None
+def _less_product(factor: float, matrix: Square, left: Tensor, right: Tensor) -> Square:
+    """factor · matrix − left @ right, written over `matrix` unless autograd is watching."""
+    matrix = matrix.clone() if torch.is_grad_enabled() else matrix
+    return (matrix.addmm_ if matrix.ndim == 2 else matrix.baddbmm_)(left, right, beta=factor, alpha=-1)

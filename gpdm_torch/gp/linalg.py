@@ -49,3 +49,15 @@ def symmetric_times(matrix: Tensor, columns: Tensor) -> Tensor:
 def log_det(factor: Tensor) -> Tensor:
     """ln |K| from the Cholesky factor of K."""
     return 2.0 * factor.diagonal(0, -2, -1).log().sum(-1)
+
+
+def gaussian_draws(covariance: Tensor, samples: int, channels: int) -> Tensor:
+    """Draws from N(0, covariance), independent for each channel: samples × n × channels."""
+    normal = torch.randn(samples, len(covariance), channels, dtype=covariance.dtype, device=covariance.device)
+    return covariance_root(covariance) @ normal
+
+
+def covariance_root(covariance: Tensor) -> Tensor:
+    """R with R Rᵀ = covariance. Rounding can leave a posterior covariance indefinite, which defeats Cholesky."""
+    variances, directions = torch.linalg.eigh(covariance)
+    return directions * variances.clamp_min(0).sqrt()[..., None, :]

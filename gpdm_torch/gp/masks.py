@@ -1,13 +1,21 @@
 """Channels that miss the same frames share a covariance matrix, so they are handled together."""
 
-from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
+import numpy as np
 import torch
 from jaxtyping import Bool, Int
 from torch import Tensor
+
+
+def alike(flags: Tensor | np.ndarray) -> list[tuple[int, ...]]:
+    """The columns of a frames × channels matrix, grouped where they are equal, in the order of their first members."""
+    columns = flags.T.contiguous().cpu().numpy() if isinstance(flags, Tensor) else flags.T
+    groups: dict[bytes, list[int]] = {}
+    for channel, column in enumerate(columns):
+        groups.setdefault(column.tobytes(), []).append(channel)
+    return [tuple(channels) for channels in groups.values()]
 
 
 @dataclass(frozen=True)
@@ -42,12 +50,11 @@ class Mask:
     @cached_property
     def groups(self) -> list[Group]:
         """Every group that sees a frame."""
-        members: dict[bytes, list[int]] = {}
-        for channel, pattern in enumerate(self.observed.T.cpu().numpy()):
-            if pattern.any():
-                members.setdefault(pattern.tobytes(), []).append(channel)
-        patterns = [(self.counts.new_tensor(c), self.observed[:, c[0]]) for c in members.values()]
-        return [Group(channels, seen.nonzero()[:, 0], (~seen).nonzero()[:, 0]) for channels, seen in patterns]
+        groups = []
+        for channels in alike(self.observed):
+            seen = self.observed[:, channels[0]]
+            groups.append(Group(self.counts.new_tensor(channels), seen.nonzero()[:, 0], (~seen).nonzero()[:, 0]))
+        return [group for group in groups if len(group.seen)]
 
     @cached_property
     def mostly_missed(self) -> list[Group]:
@@ -74,24 +81,8 @@ class Mask:
             member[:, :, None] & real[:, None],
         )
 
-    @cached_property
-    def in_numpy(self) -> "Mask":
-        """The same mask with NumPy arrays for tensors."""
-        twin = copy(self)
-        for name in ("observed", "groups", "mostly_missed", "mostly_seen"):
-            setattr(twin, name, _in_numpy(getattr(self, name)))
-        return twin
-
     def _padded(self, lists: list[Tensor]) -> tuple[Tensor, Tensor]:
         """Lists of indices as rows that are padded with zeros, and where those are real."""
         lengths = self.counts.new_tensor([len(indices) for indices in lists])
         real = torch.arange(max(map(len, lists), default=0), device=lengths.device) < lengths[:, None]
         return lengths.new_zeros(real.shape).masked_scatter(real, torch.cat([lengths[:0], *lists])), real
-
-
-def _in_numpy(value: Any) -> Any:
-    if isinstance(value, Group | Padded):
-        return type(value)(*map(_in_numpy, vars(value).values()))
-    if isinstance(value, list):
-        return list(map(_in_numpy, value))
-    return value.numpy() if isinstance(value, Tensor) else value

@@ -72,6 +72,8 @@ def lbfgs(
     gradient, [value] = evaluate(point, lambda _: [])
     empty = point.new_zeros(0, len(point))
     moves, changes = memory.get("moves", empty).to(point), memory.get("changes", empty).to(point)
+    if moves.shape[1] != len(point):  # the last call moved other parameters
+        moves, changes = empty, empty
     for _ in range(iterations):
         direction = -_inverse_hessian_times(gradient, moves, changes)
         found = _line_search(evaluate, point, value, gradient, direction)

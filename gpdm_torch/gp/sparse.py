@@ -29,8 +29,8 @@ class SparseProcess(Process):
             distance = torch.minimum(distance, (inputs - inputs[chosen[-1]]).square().sum(1))
         self.pseudo_inputs = nn.Parameter(inputs[chosen].detach().clone(), self.pseudo_inputs.requires_grad)
 
-    def _nll(self, covariance: Covariance, inputs: Tensor, targets: Tensor, mask: Mask | None) -> Tensor:
-        determinant, quadratic = self._terms(covariance, inputs, targets, mask)
+    def nll(self, inputs: Tensor, targets: Tensor, mask: Mask | None = None) -> Tensor:
+        determinant, quadratic = self._terms(self.covariance(), inputs, targets, mask)
         return 0.5 * (determinant + quadratic.sum())
 
     def quadratic(self, inputs: Tensor, targets: Tensor, mask: Mask | None = None) -> Tensor:
@@ -72,4 +72,4 @@ class SparseProcess(Process):
         strengths, rotated = strengths.clamp_min(0)[:, None], directions.T @ whiten
         projections = directions.T @ (features.T @ (targets * variance.rsqrt()[:, None]))
         weights = rotated.T @ (projections / (1 + strengths))
-        return self.pseudo_inputs.detach(), weights, (strengths / (1 + strengths)).sqrt() * rotated
+        return self.pseudo_inputs, weights, (strengths / (1 + strengths)).sqrt() * rotated

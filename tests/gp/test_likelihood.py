@@ -1,13 +1,11 @@
 """The fast path against the dense formula and autograd."""
 
-import numpy as np
 import pytest
 import torch
 from gpytorch import kernels
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gpdm_torch.gp.arrays import invert
 from gpdm_torch.gp.conditional import Conditional
 from gpdm_torch.gp.covariance import AnyKernel, RbfLinear
 from gpdm_torch.gp.kernels import gram, linear, rbf
@@ -15,8 +13,6 @@ from gpdm_torch.gp.linalg import NotPositiveDefiniteError, cholesky
 from gpdm_torch.gp.masks import Mask
 from gpdm_torch.gp.process import Process
 from gpdm_torch.gp.sparse import SparseProcess
-
-pytestmark = pytest.mark.usefixtures("both_libraries")
 
 KERNELS = {
     "rbf": lambda: rbf(1.3, 0.7),
@@ -123,10 +119,33 @@ def test_a_failed_cholesky_is_retried_with_jitter_and_never_gives_nan():
             cholesky(hopeless)
 
 
-@pytest.mark.parametrize("shape", [(49,), (131,), (2, 100)])
-def test_an_inverse_by_halves_is_numpys(shape):
-    points = np.random.default_rng(0).normal(size=(*shape, 1))
-    matrix = np.exp(-((points - points.swapaxes(-1, -2)) ** 2)) + 1e-4 * np.eye(shape[-1])
-    inverse, determinant = invert(matrix)
-    np.testing.assert_allclose(inverse, np.linalg.inv(matrix), atol=1e-5)
-    np.testing.assert_allclose(determinant, np.linalg.slogdet(matrix)[1])
+@torch.no_grad()
+def test_joint_errors_have_the_conditional_covariance():
+    inputs, targets, observed = problem(1, 0.4, frames=20)
+    observed[13:, 0] = False
+    process = Process(KERNELS["sum"](), 20.0, 3)
+    posteriors = process.posteriors(inputs[:13], (targets * observed)[:13], Mask(observed[:13]))
+    errors = Conditional(posteriors, observed[13:]).errors(inputs[13:], 20_000)
+    covariance = dense_covariance(process, inputs)
+    for channel, seen in enumerate(observed.T):
+        gaps = 13 + (~seen[13:]).nonzero()[:, 0]
+        cross = covariance[gaps][:, seen]
+        expected = covariance[gaps][:, gaps] - cross @ torch.linalg.solve(covariance[seen][:, seen], cross.T)
+        drawn = errors[:, gaps - 13, channel]
+        torch.testing.assert_close(drawn.T @ drawn / len(drawn), expected, rtol=0.05, atol=0.05)
+
+
+@pytest.mark.parametrize("bad", [torch.nan, torch.inf])
+def test_an_input_that_is_not_finite_fails_the_factorisation(bad):
+    inputs, targets, _ = problem(0, 0)
+    with pytest.raises(NotPositiveDefiniteError):
+        Process(KERNELS["rbf"](), 20.0, 3).nll(inputs.detach().index_fill(0, torch.tensor(4), bad), targets)
+
+
+def test_a_swapped_kernel_takes_effect():
+    inputs, targets, observed = problem(0, 0)
+    process = Process(KERNELS["rbf"](), 20.0, 3)
+    for name in ("sum", "matern"):
+        process.kernel = KERNELS[name]().double()
+        dense = dense_nll(dense_covariance(process, inputs), targets, observed)
+        torch.testing.assert_close(process.nll(inputs, targets), dense)

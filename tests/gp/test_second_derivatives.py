@@ -12,7 +12,6 @@ from gpdm_torch.gp.masks import Mask
 from gpdm_torch.gp.process import Process
 from tests.gp.test_likelihood import KERNELS, problem
 
-pytestmark = pytest.mark.usefixtures("both_libraries")
 CASES = pytest.mark.parametrize(("missing", "batch"), [(0, ()), (0, (2,)), (0.2, ()), (0.5, (2,)), (0.9, ())])
 
 

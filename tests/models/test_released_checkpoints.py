@@ -13,7 +13,10 @@ PATHS = sorted(FOLDER.glob("v*/*.ckpt"))
 @pytest.mark.parametrize("path", PATHS, ids=lambda path: f"{path.parent.name}-{path.stem}")
 def test_it_predicts_the_same(path):
     expected = dict(np.load(path.with_suffix(".npz")))
-    found = predictions(gt.load(path), expected.pop("y"))
+    model = gt.load(path)
+    found = predictions(model, expected.pop("y"))
+    if getattr(model, "deviation", None) == "fitted":  # its error bars have since been calibrated by trial gaps
+        expected = {name: values for name, values in expected.items() if not name.endswith("_std")}
     for name, values in expected.items():
         tolerance = 1e-3 if name.startswith("impute") else 1e-6  # an optimiser magnifies another machine's rounding
         np.testing.assert_allclose(found[name], values, rtol=tolerance, atol=tolerance, err_msg=name)

@@ -1,2 +1,3 @@
 steps: 2
 impute_iterations: 10
+trials: 0

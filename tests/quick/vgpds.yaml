@@ -3,3 +3,4 @@ inducing: 12
 steps: 2
 iterations: 5
 impute_iterations: 4
+trials: 0

@@ -1,4 +1,4 @@
-"""The regression that the members share: kernels on some inputs, plus kernels in time that join a fill to its ends."""
+"""The members' use of `gp.regression`: kernels on some inputs, plus kernels in time that join a fill to its ends."""
 
 from collections import defaultdict
 from collections.abc import Hashable, Sequence
@@ -9,14 +9,13 @@ import torch
 from jaxtyping import Float
 from torch import Tensor
 
-from gpdm_torch.gp.components import JITTER, Weights, evidence, factorise, matern, reweigh, summed
+from gpdm_torch.gp.components import Weights, matern
+from gpdm_torch.gp.regression import Predicted, Regression, Targets, own_weights, shared_weights
 from gpdm_torch.models.auto import tuning
 from gpdm_torch.models.auto.timeline import Frames, Gap, Timeline, thinned
 
 Inputs = Float[Tensor, "*batch n+m features"]  # at the n training frames, then at the m queries
-Targets = Float[Tensor, "batch n outputs"]
 Stacked = Float[Tensor, "batch terms n+m n"]
-Predicted = Float[Tensor, "batch m outputs"]
 
 _UNRELATED = 1500  # a lag at which every drift has died out
 
@@ -51,10 +50,14 @@ def bent(straight: Term, lengthscale: float) -> Term:
 
 def in_time(timeline: Timeline, frames: Frames, rows: int, weights: Sequence[float]) -> list[Term]:
     """A constant, quick, middling and slow drifts of these weights within each sequence, and noise."""
-    time = frames + _UNRELATED * timeline.sequence[frames]
+    time = timeline.time_of(frames) + _UNRELATED * timeline.sequence[frames]
     lags = (time[:, None] - time[:rows]).abs_().clamp_max_(_UNRELATED)
     tables = _drifts(lags.device)
-    drifts = [Term(table.take(lags), weight=weight) for table, weight in zip(tables, weights, strict=True)]
+    if lags.is_floating_point():  # the frames are unevenly spaced
+        kernels = [matern(lags / lengthscale) for lengthscale in tuning.DRIFTS]
+    else:
+        kernels = [table.take(lags) for table in tables]
+    drifts = [Term(kernel, weight=weight) for kernel, weight in zip(kernels, weights, strict=True)]
     noise = Term((lags == 0).double(), weight=tuning.NOISE * weights[0])
     return [Term(tables.new_ones(()).expand(lags.shape)), *drifts, noise]
 
@@ -75,7 +78,7 @@ def regress(
     kernels = _stacked(terms, len(targets))
     weights = _fitted(_initial(terms), kernels, targets, steps)
     weights = _adapted(weights, kernels, targets) if individual else weights
-    return _posterior(terms, kernels, weights, _grouped(targets, individual))
+    return _posterior(terms, kernels, weights, targets)
 
 
 class Regressor:
@@ -102,7 +105,7 @@ class Regressor:
             own.append(weights := _adapted(weights, kernels[:1], targets[:1]) if individual else weights)
         else:
             weights = _geometric_mean(own)
-        return _posterior(terms, kernels, weights, _grouped(targets, individual))
+        return _posterior(terms, kernels, weights, targets)
 
     def _fit(self, gap: Gap, terms: Sequence[Term], kernels: Stacked, targets: Targets) -> Weights:
         peers = self._peers[len(terms)] if len(gap.frames) <= tuning.FEW_FRAMES else []
@@ -121,45 +124,24 @@ def _initial(terms: Sequence[Term]) -> Weights:
 
 
 def _fitted(weights: Weights, kernels: Stacked, targets: Targets, steps: int) -> Weights:
-    """One θ for all outputs, in a few steps, because converged weights suit the next frame better than a long gap."""
-    known, weights = kernels[:, :, : targets.shape[1]].contiguous(), weights.expand(len(targets), 1, -1)
-    for _ in range(steps):
-        explained, expected = evidence(known, targets[:, None], weights, rescale=True)
-        weights = reweigh(weights, explained.sum(0), expected.sum(0), tuning.SHARED_INERTIA)
-    return weights
+    return shared_weights(kernels[:, :, : targets.shape[1]], targets, weights, steps)
 
 
 def _adapted(weights: Weights, kernels: Stacked, targets: Targets) -> Weights:
-    """A θ for each output, one step further."""
-    known, weights = kernels[:, :, : targets.shape[1]], weights.expand(-1, targets.shape[2], -1)
-    return reweigh(weights, *evidence(known, _grouped(targets, True), weights, rescale=True), tuning.OWN_INERTIA)
+    return own_weights(kernels[:, :, : targets.shape[1]], targets, weights)
 
 
 def _geometric_mean(weights: list[Weights]) -> Weights:
     return torch.stack(weights).log().mean(0).exp()
 
 
-def _grouped(targets: Targets, individual: bool) -> Float[Tensor, "batch group n own"]:
-    """The outputs as one group that shares its weights, or as a group each."""
-    return targets.mT[..., None] if individual else targets[:, None]
-
-
 def _posterior(
-    terms: Sequence[Term],
-    kernels: Stacked,
-    weights: Weights,
-    targets: Float[Tensor, "batch group n own"],
+    terms: Sequence[Term], kernels: Stacked, weights: Weights, targets: Targets
 ) -> tuple[Predicted, Predicted]:
-    """mean = kᵀ K⁻¹ y,  variance = s (k** − kᵀ K⁻¹ k),  with the most likely scale s = yᵀ K⁻¹ y / n"""
-    covariance, rows = summed(kernels, weights), kernels.shape[3]
-    ones = torch.ones_like(kernels[:, 0, rows:, 0])
-    prior = weights @ torch.stack([ones * term.diagonal for term in terms], 1)
-    factor = factorise(covariance[:, :, :rows])
-    projected = torch.linalg.solve_triangular(factor, covariance[:, :, rows:].mT, upper=False)
-    whitened = torch.linalg.solve_triangular(factor, targets, upper=False)
-    variance = torch.maximum(prior - projected.square().sum(2), JITTER * prior)[..., None]
-    variance = variance * whitened.square().mean(2, keepdim=True).clamp_min(1e-24)
-    return (projected.mT @ whitened).movedim(1, 2).flatten(2), variance.movedim(1, 2).flatten(2)
+    known, cross = kernels.tensor_split([targets.shape[1]], 2)
+    ones = torch.ones_like(cross[:, 0, :, 0])
+    diagonals = torch.stack([ones * term.diagonal for term in terms], 1)
+    return Regression(known, targets, weights).predict(cross, diagonals)
 
 
 def pool(usable: Frames, frames: Frames) -> Frames:

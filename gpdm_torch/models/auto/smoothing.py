@@ -1,15 +1,13 @@
 """Fills without the kinks and steps that come of changing neighbours, members and examples."""
 
-import numpy as np
 import torch
 from jaxtyping import Bool, Float
-from scipy import sparse
-from scipy.linalg import solveh_banded
 from torch import Tensor
+from torch.nn.functional import pad
 
+from gpdm_torch.gp.jerk import JERK, least_jerk
 from gpdm_torch.models.auto.timeline import Draft, Flags, Timeline, Values
 
-_JERK = (-1.0, 3.0, -3.0, 1.0)  # the third difference
 _LOOSEST = 1e-9  # that a value is held to its fill, which keeps a long gap's equations solvable
 
 
@@ -20,20 +18,17 @@ def smoothed(timeline: Timeline, draft: Draft, wanted: Flags, freedom: float) ->
 
     Seen values stay, so the sum over Δ³ also joins each fill to them. Values that are sure barely move.
     """
-    if len(wanted) < len(_JERK) or (usual := _usual_jerk(timeline)).isnan().any():
+    if len(wanted) < len(JERK) or (usual := _usual_jerk(timeline)).isnan().any():
         return draft.mean
     channel, frame = wanted.T.nonzero().T
     firmness = usual[channel] / (freedom**2 * draft.variance[frame, channel]).clamp_min(1e-200)
-    counted = _windows(timeline, timeline.seen | wanted)
-    jerks = draft.mean.diff(3, 0).T.flatten().cpu().numpy()
-    effect = _effect(counted, channel, frame)
-    normal = effect.T @ effect
-    bands = np.zeros((min(len(_JERK), len(frame)), len(frame)))
-    for offset, band in enumerate(bands):
-        band[: len(frame) - offset] = normal.diagonal(offset)
-    bands[0] += firmness.clamp_min(_LOOSEST).cpu().numpy()
-    shift = torch.tensor(solveh_banded(bands, -effect.T @ jerks, lower=True))
-    return draft.mean.index_put((frame, channel), shift, accumulate=True)
+    # The channels are laid end to end as one curve, with no stiffness across the joins.
+    counted = pad(_windows(timeline, timeline.seen | wanted).T.double(), (0, len(JERK) - 1))
+    stiffness = counted.flatten()[: 1 - len(JERK)]
+    curve = draft.mean.T.reshape(-1, 1)
+    free = channel * len(wanted) + frame
+    arrays = [part.cpu().numpy() for part in (curve, stiffness, firmness.clamp_min(_LOOSEST), free)]
+    return draft.mean.index_put((frame, channel), torch.tensor(least_jerk(*arrays)[:, 0]))
 
 
 def _windows(timeline: Timeline, flags: Flags) -> Bool[Tensor, "frames-3 channels"]:
@@ -47,14 +42,3 @@ def _usual_jerk(timeline: Timeline) -> Float[Tensor, " channels"]:
     seen = _windows(timeline, timeline.seen)
     own = timeline.values.diff(3, 0).square().where(seen, torch.nan).nanmean(0)
     return own.fmax(own.nanmedian())
-
-
-def _effect(counted: Bool[Tensor, "windows channels"], channel: Tensor, frame: Tensor) -> sparse.csc_array:
-    """∂ Δ³x / ∂ x: a row for each window of each channel, and a column for each value."""
-    windows = len(counted)
-    start = frame[:, None] - torch.arange(len(_JERK))
-    inside, start = (start >= 0) & (start < windows), start.clamp(0, windows - 1)
-    entries = torch.tensor(_JERK, dtype=torch.float64) * (inside & counted[start, channel[:, None]])
-    rows, columns = channel[:, None] * windows + start, torch.arange(len(frame))[:, None].expand_as(start)
-    data, *places = (part.flatten().cpu().numpy() for part in (entries, rows, columns))
-    return sparse.csc_array((data, tuple(places)), shape=(counted.numel(), len(frame)))

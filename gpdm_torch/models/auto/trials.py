@@ -3,13 +3,15 @@
 from collections.abc import Sequence
 
 import torch
-from jaxtyping import Bool
+from jaxtyping import Bool, Float
 from torch import Tensor
 from torch.nn.functional import pad
 
 from gpdm_torch.models.auto import tuning
 from gpdm_torch.models.auto.timeline import Flags, Frames, Gap, Timeline, thinned
+from gpdm_torch.models.estimate import Z_90
 
+_MOST_WIDENING = 10.0
 Seen = Bool[Tensor, " frames"]  # in all of a gap's channels
 
 
@@ -41,6 +43,17 @@ def rounds(timeline: Timeline, trials: Sequence[Gap]) -> list[list[int]]:
         else:
             group.append(number)
     return groups
+
+
+def widening(scores: Float[Tensor, " values"], trials: int) -> float:
+    """The factor on the standard deviations that brings 90% of the trials' errors inside the 90% interval.
+
+    `scores` are the errors' sizes in standard deviations. The factor is shrunk towards one if the `trials` are few.
+    """
+    if not len(scores):
+        return 1.0
+    needed = float((scores.quantile(0.9) / Z_90).clamp(1 / _MOST_WIDENING, _MOST_WIDENING))
+    return needed ** (trials / (trials + tuning.PRIOR_TRIALS))
 
 
 def _moved(timeline: Timeline, gap: Gap, used: Flags, spread: bool) -> Gap | None:

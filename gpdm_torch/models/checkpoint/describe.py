@@ -182,4 +182,6 @@ def _equal(left: Any, right: Any) -> bool:
         return len(left) == len(right) and all(map(_equal, left, right))
     if isinstance(left, nn.Softplus) and isinstance(right, nn.Softplus):
         return repr(left) == repr(right)
+    if isinstance(left, nn.Module) and isinstance(right, nn.Module):  # kept in a list, and so not registered
+        return describe(left) == describe(right)
     return type(left) is type(right) and bool(left == right)

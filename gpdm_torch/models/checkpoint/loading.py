@@ -20,9 +20,19 @@ if TYPE_CHECKING:
 
 
 def load(path: PathLike, device: torch.device | str = "cpu", *, strict: bool = False) -> "Model":
-    """The model in a checkpoint, on `device`, wherever it was trained.
+    """Load the model in a checkpoint of this or any earlier release.
 
-    With `strict`, or GPDM_STRICT=1 in the environment, it imports no module but this package's and GPyTorch's.
+    Args:
+        path: A file that `Model.save` or a training run wrote.
+        device: Where to put the model, wherever it was trained.
+        strict: Whether to import no module but this package's and GPyTorch's, for a file that you do not trust.
+            GPDM_STRICT=1 in the environment does the same.
+
+    Returns:
+        The trained model, with its training data.
+
+    Raises:
+        GpdmError: If the file is missing, damaged or of a newer release, or names a class that cannot be imported.
     """
     content = read(path)
     device = available_device(device)

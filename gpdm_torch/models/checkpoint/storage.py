@@ -7,6 +7,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -37,8 +38,6 @@ def content_of(model: Learner, resumable: bool = False) -> Content:
     content = {
         "format_version": FORMAT_VERSION,
         "config": model.config,
-        "sequences": [torch.from_numpy(sequence) for sequence in corpus.sequences],
-        "controls": None if corpus.controls is None else [torch.from_numpy(u) for u in corpus.controls],
         "layout": asdict(corpus.layout),
         "names": corpus.names,
         "labels": corpus.labels,
@@ -47,7 +46,16 @@ def content_of(model: Learner, resumable: bool = False) -> Content:
         "converged": model.converged,
         "scratch": model.scratch if resumable else {},
     }
-    return dict(copied_to("cpu", content))
+    data = {
+        "sequences": [_shared(sequence) for sequence in corpus.sequences],
+        "controls": None if corpus.controls is None else [_shared(u) for u in corpus.controls],
+    }
+    return dict(copied_to("cpu", content)) | data
+
+
+def _shared(array: np.ndarray) -> Tensor:
+    """Training data never changes, so it is copied only where it is not one block of memory."""
+    return torch.from_numpy(np.ascontiguousarray(array))
 
 
 def copied_to(device: torch.device | str, value: Any) -> Any:

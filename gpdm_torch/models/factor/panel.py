@@ -7,6 +7,7 @@ import torch
 from torch import Tensor, nn
 
 from gpdm_torch.gp.linalg import cholesky
+from gpdm_torch.gp.masks import alike
 from gpdm_torch.models.baselines.interp import nearest_observed, springs
 
 
@@ -38,10 +39,7 @@ def on_grid(y: Tensor, frames: int) -> tuple[Tensor, Tensor]:
 
 def mask_groups(observed: Tensor) -> list[Tensor]:
     """The channels that share a mask, which is rows × channels, in the order of their first members."""
-    groups: dict[bytes, list[int]] = {}
-    for channel, column in enumerate(observed.T.contiguous().cpu().numpy()):
-        groups.setdefault(column.tobytes(), []).append(channel)
-    return [torch.tensor(group, device=observed.device) for group in groups.values()]
+    return [torch.tensor(group, device=observed.device) for group in alike(observed)]
 
 
 class Panel(nn.Module):

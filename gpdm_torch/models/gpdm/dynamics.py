@@ -2,31 +2,43 @@
 
 import math
 from collections.abc import Callable, Sequence
-from functools import partial
-from itertools import accumulate, pairwise
+from itertools import accumulate
 
 import torch
 from gpytorch.kernels import AdditiveKernel, Kernel
+from jaxtyping import Float
 from torch import Tensor, nn
 
 from gpdm_torch.errors import GpdmError, one_of, positive_number, true_or_false, whole_number
-from gpdm_torch.gp.arrays import Values, library
-from gpdm_torch.gp.fused import Regression, Term, total
 from gpdm_torch.gp.kernels import linear, rbf
 from gpdm_torch.gp.likelihood import gaussian_nll
 from gpdm_torch.gp.process import Posterior, Process
+from gpdm_torch.models.gpdm.random_steps import JointSteps, Step, independent_steps
+
+__all__ = ["Dynamics", "JointSteps", "independent_steps"]
+
+Latents = Float[Tensor, "*batch frames d"]
+Controls = Float[Tensor, "frames controls"] | None  # row t drives the step from frame t
 
 
 class Dynamics(nn.Module):
-    """`alpha` is (RBF scale, RBF inverse width, linear scale, noise precision), where learning starts unless `fixed`.
+    """The latent dynamics of a GPDM. Override `transitions` to change what is regressed on what.
 
-    Latents are frames × d after any batch dimensions. Row t of the controls drives the step from frame t.
+    Pass an instance to `fit` as `dynamics`. It replaces that whole group of the algorithm's settings.
+
+    Args:
+        kernel: "linear_rbf", "linear", "rbf", or any GPyTorch kernel.
+        alpha: Where learning starts: the RBF scale, its inverse width, the linear scale and the noise precision.
+        order: How many past states the next one depends on.
+        velocity: Whether to predict the change of state instead of the state.
+        fixed: Whether to keep `alpha` as given (Fix.α).
+        balanced: Whether the model weighs this term by channels / latent dimensions (B-GPDM).
     """
 
     def __init__(
         self,
-        kernel: str | Kernel,
-        alpha: Sequence[float],
+        kernel: str | Kernel = "linear_rbf",
+        alpha: Sequence[float] = (0.9, 1.0, 0.1, math.e),
         order: int = 1,
         velocity: bool = False,
         fixed: bool = False,
@@ -41,51 +53,73 @@ class Dynamics(nn.Module):
         self.alpha = [positive_number("dynamics.alpha", value) for value in alpha]
         self.order = whole_number("dynamics.order", order)
         self.velocity = true_or_false("dynamics.velocity", velocity)
-        self.fixed, self.balanced = true_or_false("dynamics.fixed", fixed), true_or_false("dynamics.balanced", balanced)
+        self.fixed = true_or_false("dynamics.fixed", fixed)
+        self.balanced = true_or_false("dynamics.balanced", balanced)
+
+    def objective(self, latents: Latents, lengths: list[int], controls: Controls, weight: float = 1.0) -> Tensor:
+        """The dynamics' term, with the prior on α (Wang et al. 2008, eq. 29).
+
+        weight · (d/2 ln |K_X| + ½ tr(K_X⁻¹ X_out X_outᵀ) + ½ ‖each sequence's first states‖²) + Σ_j ln α_j
+        """
+        inputs, targets = self.all_transitions(latents, lengths, controls)
+        nll = self.process.nll(inputs, targets) + 0.5 * self.first_states(latents, lengths).square().sum((-2, -1))
+        return weight * nll + self.process.prior_nll()
+
+    def transitions(self, latents: Latents, controls: Controls) -> tuple[Tensor, Tensor]:
+        """The regression's inputs [x_t, x_t−1, …, u_t] and targets x_t+1, for one sequence.
+
+        Training, new sequences and rollouts all use this. The inputs may be any function of the past, and a mean
+        function of the past may be subtracted from the targets, as `velocity` does.
+        """
+        frames = latents.shape[-2]
+        past = [latents[..., self.order - lag : frames - lag, :] for lag in range(1, self.order + 1)]
+        targets = latents[..., self.order :, :]
+        if self.velocity:
+            targets = targets - past[0]
+        if controls is not None:
+            past.append(controls[self.order - 1 : frames - 1].expand(*latents.shape[:-2], -1, -1))
+        return torch.cat(past, -1), targets
+
+    def all_transitions(self, latents: Latents, lengths: list[int], controls: Controls) -> tuple[Tensor, Tensor]:
+        """Those of several sequences, laid end to end. No step joins one sequence to the next (eq. 15 and 16)."""
+        if len(lengths) == 1:
+            return self.transitions(latents, controls)
+        each_controls = [None] * len(lengths) if controls is None else controls.split(lengths)
+        inputs, targets = zip(*map(self.transitions, latents.split(lengths, -2), each_controls), strict=True)
+        return torch.cat(inputs, -2), torch.cat(targets, -2)
+
+    def first_states(self, latents: Latents, lengths: list[int]) -> Latents:
+        """The states that no transition predicts. Their prior is standard normal."""
+        starts = accumulate(lengths[:-1], initial=0)
+        return torch.cat([latents[..., start : start + self.order, :] for start in starts], -2)
+
+    @property
+    def kernel(self) -> str | Kernel:
+        """The setting as it was given. The kernel that is learned is `process.kernel`."""
+        return self.choice[0]
 
     def setup(self, latent_dim: int, controls: int, make_process: Callable[[Kernel, float, int], Process]) -> None:
-        """Each past state, and the controls, get their own width and linear scale (Wang et al. 2008, eq. 18)."""
-        [kernel], (scale, inverse_width, slope, precision) = self.choice, self.alpha
+        """Create the process. Each past state, and the controls, get their own width and linear scale (eq. 18)."""
+        kernel = self.kernel
+        scale, inverse_width, slope, precision = self.alpha
         columns = list(range(self.order * latent_dim + controls))
         if isinstance(kernel, str):
             blocks = [columns[i * latent_dim : (i + 1) * latent_dim] for i in range(self.order)]
             blocks += [columns[-controls:]] if controls else []
             terms = [rbf(scale, inverse_width, blocks)] if "rbf" in kernel else []
-            kernel = AdditiveKernel(*terms, *(linear(slope, block) for block in blocks if "linear" in kernel))
+            terms += [linear(slope, block) for block in blocks] if "linear" in kernel else []
+            kernel = AdditiveKernel(*terms)
         self.process = make_process(kernel, precision, len(columns))
         if self.fixed:
             self.process.requires_grad_(False)
 
-    def transitions(self, latents: Values, controls: Values | None) -> tuple[Values, Values]:
-        """The inputs and targets of one sequence."""
-        targets = latents[..., self.order :, :]
-        if self.velocity:
-            targets = targets - latents[..., self.order - 1 : -1, :]
-        return self._inputs(latents[..., :-1, :], controls), targets
+    def posterior(self, latents: Latents, lengths: list[int], controls: Controls, smoothing: float) -> Posterior:
+        """The process given the training transitions, with `smoothing` added to their noise variance."""
+        inputs, targets = self.all_transitions(latents, lengths, controls)
+        return next(self.process.posteriors(inputs, targets, extra_noise=smoothing))
 
-    def all_transitions(self, latents: Values, lengths: list[int], controls: Values | None) -> tuple[Values, Values]:
-        if len(lengths) == 1:
-            return self.transitions(latents, controls)
-        spans = [slice(*span) for span in pairwise(accumulate(lengths, initial=0))]
-        parts = [self.transitions(latents[..., s, :], None if controls is None else controls[s]) for s in spans]
-        inputs, targets = (library(latents).concatenate(part, -2) for part in zip(*parts, strict=True))
-        return inputs, targets
-
-    def objective(self, latents: Tensor, lengths: list[int], controls: Tensor | None, weight: float = 1.0) -> Tensor:
-        """weight · L_X (eq. 29), with the prior on α. The first states of each sequence are standard normal."""
-        return total(self.term(latents, lengths, controls, weight))
-
-    def term(self, latents: Tensor, lengths: list[int], controls: Tensor | None, weight: float = 1.0) -> Term:
-        constants = [] if controls is None else [controls]
-        return self.process.term(partial(self._regression, lengths), [latents], constants, weight=weight)
-
-    def posterior(self, latents: Tensor, lengths: list[int], controls: Tensor | None, smoothing: float) -> Posterior:
-        return next(self.process.posteriors(*self.all_transitions(latents, lengths, controls), extra_noise=smoothing))
-
-    def conditional_nll(
-        self, posterior: Posterior, latents: Tensor, controls: Tensor | None, slip: float = 0.0
-    ) -> Tensor:
-        """−ln p(X* | Γ) (eq. 26), with `slip` added to the variance of each step."""
+    def conditional_nll(self, posterior: Posterior, latents: Latents, controls: Controls, slip: float = 0.0) -> Tensor:
+        """−ln p(X* | Γ) of a new trajectory (eq. 26), with `slip` added to the variance of each step."""
         nll = 0.5 * latents[..., : self.order, :].square().sum((-2, -1))
         nll = nll + 0.5 * math.log(2 * math.pi) * latents.shape[-2] * latents.shape[-1]
         if latents.shape[-2] <= self.order:
@@ -94,83 +128,35 @@ class Dynamics(nn.Module):
         mean, covariance = posterior.joint(inputs)
         return nll + gaussian_nll(covariance, posterior.covariance.noise + slip, targets - mean)
 
-    def rollout(self, step: Callable[[Tensor], Tensor], start: Tensor, frames: int, controls: Tensor | None) -> Tensor:
-        """`frames` states that begin with `start`, each later one from `step` at the inputs before it."""
+    def rollout(self, step: Step, start: Latents, frames: int, controls: Controls, reach: float = math.inf) -> Latents:
+        """`frames` states that begin with `start`, each later one from `step` at the inputs before it.
+
+        They stay within `reach` of the origin. Far from the data the linear kernel alone acts, and may be unstable.
+        """
         states = list(start.split(1, -2))
         for t in range(self.order, frames):
             recent = None if controls is None else controls[t - self.order : t]
-            states.append(self.step(step, torch.cat(states[-self.order :], -2), recent))
+            state = self.step(step, torch.cat(states[-self.order :], -2), recent)
+            states.append(state / (state.norm(dim=-1, keepdim=True) / reach).clamp_min(1))
         return torch.cat(states[:frames], -2)
 
-    def step(self, step: Callable[[Tensor], Tensor], states: Tensor, controls: Tensor | None = None) -> Tensor:
-        """The state that follows `order` of them."""
-        change = step(self._inputs(states, controls))
-        return states[..., -1:, :] + change if self.velocity else change
+    def step(self, step: Step, states: Latents, controls: Controls = None) -> Latents:
+        """The state that follows `order` of them: the one whose target is what `step` predicts."""
+        inputs, target_of_zero = self._transition_to(0.0, states, controls)
+        return step(inputs) - target_of_zero
 
-    def _regression(self, lengths: list[int], latents: Values, controls: Values | None = None) -> Regression:
-        """Every transition, with the penalty ½‖x‖² on each sequence's first states."""
-        order, width, starts = self.order, latents.shape[-1], list(accumulate(lengths, initial=0))
-        firsts = [latents[..., start : start + order, :] for start in starts[:-1]]
+    def check_steps(self, states: Latents, controls: Controls) -> None:
+        """Refuse `transitions` of a subclass that `step` cannot invert."""
+        inputs, targets = self._transition_to(0.0, states, controls)
+        moved_inputs, moved_targets = self._transition_to(1.0, states, controls)
+        if not (torch.allclose(moved_inputs, inputs) and torch.allclose(moved_targets, targets + 1)):
+            raise GpdmError(
+                f"{type(self).__name__}.transitions cannot be rolled forward. Make its inputs a function of the past, "
+                "and its targets the next state less a function of the past."
+            )
 
-        def pull_back(by_inputs: Values, by_targets: Values) -> list[Values]:
-            total = library(latents).zeros_like(latents)
-            for i, (start, end) in enumerate(pairwise(starts)):
-                own, rows = total[..., start:end, :], slice(start - i * order, end - (i + 1) * order)
-                own[..., :order, :], own[..., order:, :] = firsts[i], by_targets[..., rows, :]
-                if self.velocity:
-                    own[..., order - 1 : -1, :] -= by_targets[..., rows, :]
-                for lag in range(order):
-                    own[..., order - 1 - lag : -1 - lag, :] += by_inputs[..., rows, lag * width : (lag + 1) * width]
-            return [total]
-
-        penalty = 0.5 * sum((first * first).sum((-2, -1)) for first in firsts)
-        return Regression(*self.all_transitions(latents, lengths, controls), penalty, pull_back)
-
-    def _inputs(self, states: Values, controls: Values | None) -> Values:
-        """[x_t, x_t−1, …, u_t] for every t that has enough past."""
-        xp, count = library(states), states.shape[-2]
-        columns = [states[..., self.order - 1 - lag : count - lag, :] for lag in range(self.order)]
-        if controls is not None:
-            recent = controls[self.order - 1 : count]
-            columns.append(xp.broadcast_to(recent, (*states.shape[:-2], *recent.shape)))
-        return columns[0] if len(columns) == 1 else xp.concatenate(columns, -1)
-
-
-def independent_steps(posterior: Posterior, noise: Tensor) -> Callable[[Tensor], Tensor]:
-    """Draw each step from its own predictive distribution (eq. 35), as if the dynamics were drawn anew each time."""
-
-    def step(inputs: Tensor) -> Tensor:
-        mean, variance = posterior.marginal(inputs[:, 0])
-        return (mean + (variance - posterior.covariance.noise + noise).sqrt()[:, None] * torch.randn_like(mean))[
-            :, None
-        ]
-
-    return step
-
-
-class JointSteps:
-    """Draw each step given the training data and the trajectory's own earlier steps: eq. 26 by the chain rule.
-
-    Each trajectory grows the inverse Cholesky factor of its covariance by one row a step.
-    """
-
-    def __init__(self, posterior: Posterior, samples: int, steps: int) -> None:
-        self.posterior, self.taken = posterior, 0
-        new = posterior.weights.new_zeros
-        self.inputs = new(samples, steps, posterior.support.shape[1])
-        self.explained = new(samples, steps, len(posterior.root))
-        self.innovations = new(samples, steps, posterior.weights.shape[1])
-        self.whiten = new(samples, steps, steps)
-
-    def __call__(self, inputs: Tensor) -> Tensor:
-        t, kernel = self.taken, self.posterior.covariance
-        mean, explained = self.posterior.project(inputs)
-        self.inputs[:, t], self.explained[:, t] = inputs[:, 0], explained[:, 0]
-        covariance = kernel.matrix(inputs, self.inputs[:, : t + 1])[..., :t] - explained @ self.explained[:, :t].mT
-        row = covariance @ self.whiten[:, :t, :t].mT
-        variance = kernel.diagonal(inputs) - explained.square().sum(-1) - row.square().sum(-1)
-        std = (variance.clamp_min(0) + kernel.noise).sqrt()
-        self.whiten[:, t, :t], self.whiten[:, t, t] = -(row @ self.whiten[:, :t, :t])[:, 0] / std, 1 / std[:, 0]
-        self.innovations[:, t] = torch.randn_like(mean[:, 0])
-        self.taken += 1
-        return mean + row @ self.innovations[:, :t] + std[..., None] * self.innovations[:, t : t + 1]
+    def _transition_to(self, value: float, states: Latents, controls: Controls) -> tuple[Tensor, Tensor]:
+        """The transition from `states` to a state that has `value` in every coordinate."""
+        following = torch.full_like(states[..., :1, :], value)
+        controls = None if controls is None else torch.cat([controls, controls[-1:]])
+        return self.transitions(torch.cat([states, following], -2), controls)

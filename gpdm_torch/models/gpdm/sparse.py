@@ -13,6 +13,7 @@ from gpdm_torch.models.gpdm.gpdm import GPDM
 class SparseGPDM(GPDM):
     """The pose map and the dynamics each learn `pseudo_inputs` points. Time and memory are linear in the frames."""
 
+    default_algo = "sparse_gpdm"
     exact = False
 
     def __init__(self, pseudo_inputs: int, **settings: Any) -> None:

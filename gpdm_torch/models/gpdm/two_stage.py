@@ -14,11 +14,12 @@ from gpdm_torch.models.gpdm.gpdm import GPDM
 from gpdm_torch.models.gpdm.posterior import Draws, draw
 
 _MOST_ENTRIES = 16 * 4000**2  # samples × frames²: under autograd the M-step holds every sample's kernel matrices
-_BATCH_ENTRIES = 20_000_000  # of those, worked on at once
 
 
 @dataclass(frozen=True)
 class MonteCarloEm:
+    """The settings of the first stage. `tmap_plus.yaml` explains them."""
+
     warm_up: int
     rounds: int  # I
     samples: int  # R
@@ -27,7 +28,7 @@ class MonteCarloEm:
     leapfrog: int
     step_size: float
     mode_iterations: int
-    balanced_steps: int = 0
+    balanced_steps: int = 0  # the default is for checkpoints that lack the setting
 
     def __post_init__(self) -> None:
         for name in ("rounds", "samples", "updates", "leapfrog"):
@@ -40,12 +41,15 @@ class MonteCarloEm:
 class TwoStageGPDM(GPDM):
     """`em.warm_up` steps of MAP, then `em.rounds` of EM, then `steps` that move the latents alone."""
 
+    default_algo = "tmap_plus"
+
     def __init__(self, em: dict[str, Any], **settings: Any) -> None:
         super().__init__(**settings)
         self.em = MonteCarloEm(**em)
         self.steps += self.em.warm_up + self.em.rounds
 
     def initialise(self) -> None:
+        self._free_latents()
         if self.em.samples * len(self.values) ** 2 > _MOST_ENTRIES:
             raise GpdmError(
                 f"{self.em.samples} samples of {len(self.values)} frames need too much memory. "
@@ -58,23 +62,14 @@ class TwoStageGPDM(GPDM):
             self.scratch["balanced"] = self._balanced_latents()
 
     def fit_step(self, step: int) -> dict[str, float]:
-        em = self.em
-        if step < em.warm_up:
-            return super().fit_step(step)
+        """The log's `stage` changes whenever its objective changes in meaning."""
+        if step < self.em.warm_up:
+            return super().fit_step(step) | {"stage": 1}
         self.poses.refill(self.latents)
-        completed = self.completed()
-        if step >= em.warm_up + em.rounds:
-            value = self._minimise(lambda: self.objective(self.latents, completed), [self.latents], self.scratch)
-            return {"objective": value}
-        drawn = self._expect(completed, self.history[-1]["step_size"] if step > em.warm_up else em.step_size)
-        chain, mixing = drawn.chain, hmc.mixing(drawn.aligned)
-        if step == em.warm_up + em.rounds - 1:  # earlier rounds chase hyperparameters that still move
-            hmc.warn_unless_mixed(mixing, em.samples, "Raise em.leapfrog, em.burn_in or em.samples.")
-            if em.balanced_steps:
-                self.latents.data.copy_(_stretched(self.scratch["balanced"].to(self.latents), self.latents.detach()))
-            self.scratch.clear()
-        value = self._maximise_expectation(chain.samples, completed)
-        return {"objective": value, "acceptance": chain.acceptance, "step_size": chain.step_size, **mixing}
+        with self._holding_fill():
+            if step < self.em.warm_up + self.em.rounds:
+                return self._em_round(step - self.em.warm_up) | {"stage": 2}
+            return {"objective": self._minimise(self.loss, [self.latents], self.scratch), "stage": 3}
 
     def summary(self) -> dict[str, Any]:
         rates = [logged["acceptance"] for logged in self.history if "acceptance" in logged]
@@ -83,37 +78,51 @@ class TwoStageGPDM(GPDM):
 
     def _balanced_latents(self) -> Tensor:
         """Where the second stage begins. B-GPDM keeps a motion's cycles together, whereas the samples part them."""
-        state, balance = copy.deepcopy(self.state_dict()), self.balance
-        self.balance = self.values.shape[1] / self.latent_dim
+        state = copy.deepcopy(self.state_dict())
+        balance = self.balance
+        self.balance = self._channels_per_latent()
         with torch.enable_grad():
             for step in range(self.em.balanced_steps):
                 super().fit_step(step)
-        latents, self.balance = self.latents.detach().clone(), balance
+        latents = self.latents.detach().clone()
+        self.balance = balance
         self.load_state_dict(state)
         self.scratch.clear()
         return latents
 
-    def _expect(self, completed: Tensor | None, step_size: float) -> Draws:
+    def _em_round(self, number: int) -> dict[str, float]:
+        em = self.em
+        drawn = self._expect(self.history[-1]["step_size"] if number else em.step_size)
+        chain = drawn.chain
+        mixing = hmc.mixing(drawn.aligned)
+        if number == em.rounds - 1:  # earlier rounds chase hyperparameters that still move
+            hmc.warn_unless_mixed(mixing, em.samples, "Raise em.leapfrog, em.burn_in or em.samples.")
+            if em.balanced_steps:
+                self.latents.data.copy_(_stretched(self.scratch["balanced"].to(self.latents), self.latents.detach()))
+            self.scratch.clear()
+        value = self._maximise_expectation(chain.samples)
+        return {"objective": value, "acceptance": chain.acceptance, "step_size": chain.step_size, **mixing}
+
+    def _expect(self, step_size: float) -> Draws:
         """The E-step. Its chain starts at a mode, or else goes on from the last round's."""
-        em, point = self.em, self.scratch.get("chain", self.latents).to(self.latents).detach().clone().requires_grad_()
-        minimise(lambda: self.objective(point, completed), [point], em.mode_iterations, self.optimiser)
+        em = self.em
+        point = self.scratch.get("chain", self.latents).to(self.latents).detach().clone().requires_grad_()
+        minimise(lambda: self.loss_at(point), [point], em.mode_iterations, self.optimiser)
         drawn = draw(self, point, em.samples, em.burn_in, em.leapfrog, step_size)
         self.latents.data.copy_(drawn.aligned.mean(0))
         if not em.mode_iterations:
             self.scratch["chain"] = drawn.chain.samples[-1].clone()
         return drawn
 
-    def _maximise_expectation(self, samples: Tensor, completed: Tensor | None) -> float:
-        """The M-step (eq. 31), with the samples in batches."""
-        free = [p for p in (*self.poses.process.parameters(), *self.dynamics.parameters()) if p.requires_grad]
+    def _maximise_expectation(self, samples: Tensor) -> float:
+        """The M-step: lower the mean of the loss over the samples (eq. 31)."""
         memory: dict[str, Any] = {}
-        batches = samples.split(max(1, _BATCH_ENTRIES // len(self.values) ** 2))
 
         def expectation() -> Tensor:
-            return torch.cat([self.objective(batch, completed) for batch in batches]).mean()
+            return torch.stack([self.loss_at(latents) for latents in samples]).mean()
 
         for _ in range(self.em.updates):
-            self.poses.update_scales(samples, completed)
+            free = [tensor for tensor in self._after_scales(expectation, samples) if tensor is not self.latents]
             value = self._minimise(expectation, free, memory)
         return value
 

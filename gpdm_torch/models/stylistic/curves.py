@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpdm_torch.data.recording import Array
+from gpdm_torch.gp.masks import alike
 from gpdm_torch.models.stylistic.dynamics import Dynamics
 from gpdm_torch.models.stylistic.frames import CELLS
 from gpdm_torch.models.stylistic.observation import read, split_missing
@@ -57,10 +58,7 @@ def _features(length: float, rhythmic: bool) -> Array:
 
 def _groups(seen: Array) -> list[tuple[NDArray[np.bool_], list[int]]]:
     """The channels that share each pattern of observed frames."""
-    groups: dict[bytes, list[int]] = {}
-    for channel, column in enumerate(seen.T):
-        groups.setdefault(column.tobytes(), []).append(channel)
-    return [(seen[:, channels[0]] > 0, channels) for channels in groups.values()]
+    return [(seen[:, channels[0]] > 0, list(channels)) for channels in alike(seen)]
 
 
 def _costs(piece: Piece, features: Array, dynamics: Dynamics) -> Array:

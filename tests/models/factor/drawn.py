@@ -5,7 +5,7 @@ import numpy as np
 from gpdm_torch.config import algo_config
 from gpdm_torch.data.segments import segments
 from gpdm_torch.data.sequences import as_corpus
-from gpdm_torch.models.registry import build_model
+from gpdm_torch.models.checkpoint.registry import build_model
 
 BAYESIAN = ["multi_gpds", "multi_gp", "ar1", "ss_gp", "ibp_gp", "vbmc"]
 

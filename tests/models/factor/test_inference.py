@@ -9,8 +9,8 @@ import gpdm_torch as gt
 from gpdm_torch.config import algo_config
 from gpdm_torch.data.sequences import as_corpus
 from gpdm_torch.models.checkpoint import save
+from gpdm_torch.models.checkpoint.registry import build_model
 from gpdm_torch.models.factor.program import collapsed_loss, elbo, run_svi
-from gpdm_torch.models.registry import build_model
 from tests.models.factor.drawn import BAYESIAN, damage, draw, learned
 
 SMALL = {"factors": 3, "refine": False, "steps": 1, "sweeps": 2, "kernel_iterations": 2}

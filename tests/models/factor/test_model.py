@@ -10,8 +10,8 @@ import gpdm_torch as gt
 from gpdm_torch.config import algo_config
 from gpdm_torch.data.recording import Recording
 from gpdm_torch.evaluation.metrics import score
+from gpdm_torch.models.checkpoint.registry import build_model
 from gpdm_torch.models.factor.nuclear import shrink
-from gpdm_torch.models.registry import build_model
 from tests.models.factor.drawn import damage, draw, learned
 
 TRUTHS = draw(sequences=45, frames=45, channels=8, noise=0.15)

@@ -8,9 +8,9 @@ from scipy.interpolate import CubicSpline
 import gpdm_torch as gt
 from gpdm_torch.config import algo_config
 from gpdm_torch.evaluation.tasks.gpdm import training_gaps
-from gpdm_torch.models.gpdm.start import borrowed_latents
-from gpdm_torch.models.registry import build_model
-from tests.zoo import hidden, walk
+from gpdm_torch.models.checkpoint.registry import build_model
+from gpdm_torch.models.starts.paper import borrowed_latents, bridged_by_passages
+from tests.zoo import gap_error, hidden, walk
 
 Y = hidden(hidden(walk(50)), slice(40, 44), slice(None))
 COMPLETE = ~np.isnan(Y).any(1)
@@ -36,6 +36,28 @@ def test_the_start_is_algorithm_1():
 def test_a_new_sequence_starts_the_same_way():
     poses, latents = torch.tensor(walk(50)), torch.linspace(0, 1, 50, dtype=torch.float64)[:, None] ** 3
     torch.testing.assert_close(borrowed_latents(torch.tensor(Y), poses, latents), latents)
+
+
+def test_a_passage_crosses_a_lost_cycle_that_a_spline_would_skip():
+    def circle(frames, period):
+        angle = torch.arange(frames, dtype=torch.float64) * 2 * torch.pi / period
+        return torch.stack([angle.cos(), angle.sin()], 1)
+
+    truth, empty = circle(50, 30), (torch.arange(50) >= 5) & (torch.arange(50) < 35)
+    bridged = bridged_by_passages(truth * ~empty[:, None], empty, [circle(9, 35), circle(90, 35)])
+    torch.testing.assert_close(bridged, truth, atol=0.1, rtol=0)
+    assert torch.equal(bridged_by_passages(truth, empty, [circle(9, 35)]), truth)  # no path is long enough
+
+
+def test_the_passage_recovers_a_lost_cycle_better_than_the_spline():
+    truth = walk(50, 5)
+    damaged = hidden(truth, slice(5, 36), slice(None))
+    settings = {"preset": "paper", "steps": 10, "impute_iterations": 30}
+    passage, spline = (
+        gap_error(gt.fit(walk(80), "balanced_plus", bridge=bridge, **settings).impute(damaged).mean, truth, damaged)
+        for bridge in ("passage", "spline")
+    )
+    assert passage < 0.5 * spline
 
 
 def test_an_original_learner_refills_and_reads_out_from_its_own_fill(tmp_path):

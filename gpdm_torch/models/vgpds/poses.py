@@ -9,8 +9,9 @@ from torch import Tensor, nn
 
 from gpdm_torch.gp.kernels import gram
 from gpdm_torch.gp.linalg import cholesky, log_det
+from gpdm_torch.gp.masks import alike
 from gpdm_torch.gp.psi import psi_statistics
-from gpdm_torch.models.gpdm.vgpds_latents import on_log_scale
+from gpdm_torch.models.vgpds.latents import on_log_scale
 
 _JITTER = 1e-6  # noise on the inducing variables, under which the bound is still a bound
 _LEAST_NOISE = 1e-4
@@ -26,7 +27,12 @@ class Observations(NamedTuple):
 
     @classmethod
     def of(cls, values: Tensor) -> "Observations":
-        seen, group = (~values.isnan()).T.unique(dim=0, return_inverse=True)
+        observed = ~values.isnan()
+        groups = alike(observed)
+        group = torch.empty(values.shape[1], dtype=torch.long, device=values.device)
+        for number, channels in enumerate(groups):
+            group[list(channels)] = number
+        seen = observed[:, [channels[0] for channels in groups]].T
         return cls(values.nan_to_num(), seen.to(values), group)
 
     def frames(self, part: slice) -> "Observations":

@@ -9,14 +9,17 @@ Without the shortening this is the papers' mean prediction, in which a small err
 
 import math
 from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 import torch
 from jaxtyping import Float, Int
 from torch import Tensor
 
 from gpdm_torch.gp.process import Posterior
-from gpdm_torch.models.gpdm.dynamics import Dynamics
-from gpdm_torch.models.gpdm.paths import Gauge, at, last_cycle, mismatch
+from gpdm_torch.models.additions.latent_paths import Gauge, at, last_cycle, mismatch, reach
+
+if TYPE_CHECKING:
+    from gpdm_torch.models.gpdm.dynamics import Dynamics
 
 _TEMPOS = tuple(1.025**power for power in range(-10, 11))
 _TEMPO_PRIOR = 0.05  # the standard deviation of a new sequence's log tempo
@@ -27,16 +30,23 @@ _TEMPO_CHANGE = 0.04  # the standard deviation by which the log tempo ahead diff
 
 
 class Passages:
-    """The learned `paths`, each continued round its last cycle, or else by the dynamics' `posterior`.
+    """What `mean_prediction=anchored` chooses: trajectories follow the passages of the learned `paths` most like them.
 
+    Each path is continued round its last cycle, or else by the dynamics' `posterior`.
     Passages are compared by their mean `pose`, since a latent direction may do little but tell the cycles apart.
     """
 
     def __init__(
-        self, dynamics: Dynamics, posterior: Posterior, paths: list[Tensor], pose: Callable[[Tensor], Tensor]
+        self, dynamics: "Dynamics", posterior: Posterior, paths: list[Tensor], pose: Callable[[Tensor], Tensor]
     ) -> None:
-        self.dynamics, self.posterior, self.paths, self.pose = dynamics, posterior, paths, pose
-        self.gauge, poses = Gauge(torch.cat(paths)), pose(torch.cat(paths))
+        self.dynamics = dynamics
+        self.posterior = posterior
+        self.paths = paths
+        self.pose = pose
+        latents = torch.cat(paths)
+        poses = pose(latents)
+        self.gauge = Gauge(latents)
+        self.reach = reach(latents)
         self.axes = _main_axes(poses)
         self.poses = (poses @ self.axes).split([len(path) for path in paths])
         self.cycles = [last_cycle(*pair, self.gauge) for pair in zip(paths, self.poses, strict=True)]
@@ -97,7 +107,7 @@ class Passages:
         lacking = max(frames - len(path), 0)
         if cycle is not None:
             return torch.cat([path, cycle.repeat(math.ceil(lacking / len(cycle)), 1)])
-        ahead = self.dynamics.rollout(self.posterior.mean, path[-order:], order + lacking, None)
+        ahead = self.dynamics.rollout(self.posterior.mean, path[-order:], order + lacking, None, self.reach)
         return torch.cat([path, ahead[order:]])
 
 

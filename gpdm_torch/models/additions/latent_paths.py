@@ -10,6 +10,7 @@ _CONTEXT = 2.0  # paces of the past that tell where in a motion a trajectory is
 _OFFSET_EXCUSED = 0.4  # of a steady offset between two stretches, when they are compared
 _FADE = 0.45  # paces in which an offset from a learned path falls by e
 _AWAY, _SAME_PLACE = 1.0, 0.7  # sizes: a cycle goes this far from a pose, and comes back this near
+_REACH = 10.0  # times the farthest training latent: no rollout goes beyond, so that an unstable one stays finite
 
 
 class Gauge:
@@ -23,7 +24,13 @@ class Gauge:
         lags = range(1, min(_SLOWEST_PACE, len(latents)))
         moved = torch.stack([(latents[lag:] - latents[:-lag]).square().sum(1).mean() for lag in lags])
         self.pace = 1 + int((moved.cummax(0).values < self.size**2).sum())
-        self.context, self.fade = round(_CONTEXT * self.pace), _FADE * self.pace
+        self.context = round(_CONTEXT * self.pace)
+        self.fade = _FADE * self.pace
+
+
+def reach(latents: Float[Tensor, "n d"]) -> float:
+    """How far from the origin a rollout may go."""
+    return _REACH * max(float(latents.detach().norm(dim=1).max()), 1.0)
 
 
 def smoothed(path: Float[Tensor, "... n d"], pace: int) -> Float[Tensor, "... n d"]:

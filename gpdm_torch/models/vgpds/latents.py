@@ -9,6 +9,7 @@ from torch import Tensor
 
 from gpdm_torch.gp.kernels import bounded_exp, gram
 from gpdm_torch.gp.linalg import cholesky, log_det
+from gpdm_torch.gp.periods import find_period
 
 TIME_KERNELS = ("matern", "rbf", "periodic")
 UNSEEN = -16.0  # the least log-precision of a site, at which it says nothing. Any lower, rounding spoils the variance.
@@ -43,19 +44,8 @@ def time_kernel(kind: str, period: float) -> Kernel:
 
 
 def main_period(sequences: list[Tensor]) -> float:
-    """The lag of the first peak of the channels' autocorrelation that is nearly as high as any later one."""
-    longest = max(map(len, sequences))
-
-    def lagged_sums(parts: list[Tensor]) -> Tensor:
-        spectra = torch.cat([torch.fft.rfft(part, 2 * longest, dim=0) for part in parts], 1)
-        return torch.fft.irfft(spectra.abs().square().sum(1))[:longest]
-
-    pairs = lagged_sums([(~y.isnan()).to(y) for y in sequences])
-    products = lagged_sums([(y - y.nanmean(0)).nan_to_num() for y in sequences])
-    correlation = products / pairs.clamp_min(0.2 * pairs[0] + 1)  # a lag with few pairs counts for less
-    correlation = correlation.masked_fill((correlation <= 0).cumsum(0) == 0, 0)  # the peak at lag zero
-    peaks = (correlation > 0.7 * correlation.max()) & (correlation >= correlation.roll(-1))
-    return float(peaks.nonzero()[0] if peaks.any() else longest)
+    """The period that the sequences share, or the length of the longest if they do not repeat."""
+    return find_period(sequences) or float(max(map(len, sequences)))
 
 
 def time_covariance(kernel: Kernel, frames: int, like: Tensor) -> Tensor:

@@ -5,9 +5,12 @@ import math
 import torch
 from torch import Tensor
 
+from gpdm_torch.gp.covariance import Covariance
 from gpdm_torch.gp.kernels import bounded_exp
 
 _DURATION = 10.0  # frames
+_NOISES = 40  # the variance of the training drift, in noise variances
+_MOST_OF_SIGNAL = 0.1  # and its most, as a share of the kernel's variance
 
 
 def training_drift(signal: Tensor, noise: Tensor, lengths: list[int]) -> Tensor:
@@ -17,8 +20,14 @@ def training_drift(signal: Tensor, noise: Tensor, lengths: list[int]) -> Tensor:
     seen, and a fill would extrapolate those differences. Being fitted too, the latents cannot tell the drift's size:
     it is the one that filled held-out blocks of walks and runs best.
     """
-    size = torch.minimum(40 * noise, 0.1 * signal.diagonal().mean())
+    size = torch.minimum(_NOISES * noise, _MOST_OF_SIGNAL * signal.diagonal().mean())
     return size * torch.block_diag(*(_drift(frames, noise.new_tensor(_DURATION)) for frames in lengths))
+
+
+def with_training_drift(kernel: Covariance, latents: Tensor, lengths: list[int]) -> Tensor:
+    """The kernel matrix of the training latents, plus their `training_drift`."""
+    signal = kernel.matrix(latents, latents)
+    return signal + training_drift(signal, kernel.noise, lengths)
 
 
 class Deviation:

@@ -13,26 +13,35 @@ from gpdm_torch.gp.kernels import gram
 from gpdm_torch.gp.neighbours import distances
 from gpdm_torch.gp.optimise import minimise
 from gpdm_torch.gp.priors import prior_nll, with_priors
+from gpdm_torch.models.additions.calibration import Calibration
+from gpdm_torch.models.additions.residual_prediction import (
+    FUTURES,
+    Prediction,
+    ResidualPrediction,
+    as_deviation,
+    by_sequence,
+)
 from gpdm_torch.models.base import Model
+from gpdm_torch.models.channels import spreads, varying
 from gpdm_torch.models.context import running_on
-from gpdm_torch.models.estimate import Estimate, Moments
-from gpdm_torch.models.gpdm import vgpds_latents as latents
-from gpdm_torch.models.gpdm.deviating import Trained, as_deviation
-from gpdm_torch.models.gpdm.start import STARTS, guesses, principal_components
-from gpdm_torch.models.gpdm.vgpds_latents import TIME_KERNELS, UNSEEN, Marginals
-from gpdm_torch.models.gpdm.vgpds_poses import Observations, Statistics, VariationalPoseMap
+from gpdm_torch.models.estimate import Estimate
+from gpdm_torch.models.starts.choices import AutoStart, choose_start
+from gpdm_torch.models.vgpds import latents
+from gpdm_torch.models.vgpds.latents import TIME_KERNELS, UNSEEN, Marginals
+from gpdm_torch.models.vgpds.poses import Observations, Statistics, VariationalPoseMap
 
 _FIRST_PRECISION = 100.0  # of the sites and of the noise, beside a signal of unit variance
 _NEIGHBOURS = 5
-_DRAWS = 24  # random futures behind the variance of a forecast with a fitted deviation
 
 
 class VGPDS(Model):
     """Each latent dimension is a Gaussian process over time, and each channel one over the latents.
 
     Both are integrated out. Fitting raises the bound F = ⟨ln p(Y | X)⟩ − KL(q(X) ‖ p(X | t)) on ln p(Y | t).
+    `vgpds.yaml` explains the settings and holds their defaults. Those here are for checkpoints that lack a setting.
     """
 
+    default_algo = "vgpds"
     centre: Tensor
     spread: Tensor
     varies: Tensor
@@ -46,15 +55,21 @@ class VGPDS(Model):
         iterations: int,
         impute_iterations: int,
         max_frames: int = 2000,
-        start: str = "matched",
+        start: Any = "matched",
         deviation: bool | str = False,
+        trials: int = 4,
     ) -> None:
         super().__init__()
-        self.latent_dim, self.inducing = whole_number("latent_dim", latent_dim), whole_number("inducing", inducing)
-        self.steps, self.iterations = whole_number("steps", steps, 0), whole_number("iterations", iterations)
+        self.latent_dim = whole_number("latent_dim", latent_dim)
+        self.inducing = whole_number("inducing", inducing)
+        self.steps = whole_number("steps", steps, 0)
+        self.iterations = whole_number("iterations", iterations)
         self.impute_iterations = whole_number("impute_iterations", impute_iterations)
         self.max_frames = whole_number("max_frames", max_frames)
-        self.starts_from, self.deviation = one_of("start", start, STARTS), as_deviation(deviation)
+        self.trials = whole_number("trials", trials, 0)
+        self.starter = choose_start(start, self.latent_dim)
+        self.starts_from = self.starter.name
+        self.deviation = as_deviation(deviation)
         if self.deviation is True:
             raise GpdmError("vgpds has no deviation of a fixed size. Set deviation to fitted or false.")
         self.kind = None if isinstance(time_kernel, Kernel) else one_of("time_kernel", time_kernel, TIME_KERNELS)
@@ -64,12 +79,9 @@ class VGPDS(Model):
         self._check_size(self.lengths)
         with_priors(self.time_kernel)
         centre = self.values.nanmean(0)
-        spread = (self.values - centre).square().nanmean(0).sqrt()
-        # A constant channel would reward an ever smaller noise, so the bound leaves it out.
-        varies = spread > 1e-13 * torch.maximum(spread.max(), centre.abs())
         self.register_buffer("centre", centre)
-        self.register_buffer("spread", spread.clamp_min(1e-12 * centre.abs().clamp_min(1e-100)))
-        self.register_buffer("varies", varies)
+        self.register_buffer("spread", spreads(self.values).clamp_min(1e-12 * centre.abs().clamp_min(1e-100)))
+        self.register_buffer("varies", varying(self.values))  # the bound leaves the others out
         self.poses = VariationalPoseMap(self.latent_dim, min(self.inducing, len(self.values))).to(self.values)
         self.sites = nn.Parameter(self.values.new_zeros(len(self.values), self.latent_dim))
         self.log_precisions = nn.Parameter(torch.zeros_like(self.sites))
@@ -80,7 +92,7 @@ class VGPDS(Model):
         values = self._standardised(self.values)
         sequences = list(values.split(self.lengths))
         guess = self._guess()
-        points = principal_components(guess, self.latent_dim)
+        points = self.starter.latents(list(guess.split(self.lengths)), guess, self.latent_dim)
         strengths = (points.T @ guess).norm(dim=1).clamp_min(1e-12)
         self.sites.copy_(points)
         self.log_precisions.fill_(math.log(_FIRST_PRECISION)).masked_fill_(values.isnan().all(1, keepdim=True), UNSEEN)
@@ -110,8 +122,24 @@ class VGPDS(Model):
         given = zip(parts, self.corpus.sequences, strict=True)
         return [self.decode(part, None, self.corpus.layout.shape, y) for part, y in given]
 
-    def encode(self, y: Any) -> Array:
-        """The posterior mean of a new sequence's latents, frames × latent_dim."""
+    def stages(self) -> dict[str, list[Estimate]]:
+        stages = {}
+        if self.deviation:
+            with running_on(self.device, 0), torch.no_grad():
+                given = zip(self._reconstruct_alone(), self.corpus.sequences, strict=True)
+            shape = self.corpus.layout.shape
+            stages["model alone"] = [self.decode(mean, std, shape, y) for (mean, std), y in given]
+        if self.starts_from != "given":
+            stages[f"{self.starts_from} start"] = self.start_fill()
+        return stages
+
+    def idle_settings(self) -> dict[str, str]:
+        return {} if self.deviation else {"trials": "only deviation=fitted is calibrated"}
+
+    def encode(self, y: Any) -> Any:
+        """The posterior mean of a new sequence's latents, frames × latent_dim. A list gives a list."""
+        if self._is_list(y):
+            return [self.encode(one) for one in y]
         with running_on(self.device, 0), torch.no_grad():
             return self._infer(self._encode(y)[0])[0].mean.cpu().numpy()
 
@@ -133,31 +161,49 @@ class VGPDS(Model):
     def _loss(self) -> Tensor:
         return self._objective(self._observations())
 
-    def _reconstruct(self) -> list[Moments]:
-        if self.deviation:
-            return self._trained().reconstruct()
-        posterior = self._marginals()
-        mean, std = self._predict(self._statistics(posterior, self._observations()), *posterior[:2])
-        return list(zip(mean.split(self.lengths), std.split(self.lengths), strict=True))
+    def _reconstruct(self, samples: int | None = None) -> list[Any]:
+        self._check_samples(samples)
+        return self._residual().reconstruct(samples) if self.deviation else self._reconstruct_alone()
 
-    def _impute(self, y: Tensor) -> Moments:
+    def _reconstruct_alone(self) -> list[Prediction]:
+        posterior = self._marginals()
+        statistics = self._statistics(posterior, self._observations())
+        return by_sequence(self._predict(statistics, posterior.mean, posterior.variance), self.lengths)
+
+    def _impute(self, y: Tensor, samples: int | None = None) -> Any:
+        self._check_samples(samples)
         posterior, statistics, _ = self._infer(y)
         if self.deviation:
-            return self._trained().impute(y, posterior.mean / self.poses.lengthscale)
+            return self._residual().impute(y, posterior.mean / self.poses.lengthscale, samples)
         return self._predict(statistics, posterior.mean, posterior.variance)
 
-    def _forecast(self, y: Tensor, frames: int) -> Moments:
+    def _forecast(self, y: Tensor, frames: int, samples: int | None = None) -> Any:
+        self._check_samples(samples)
         posterior, statistics, _ = self._infer(y, ahead=frames)
-        if self.deviation:
-            points, spread = (part / self.poses.lengthscale for part in (posterior.mean, posterior.variance.sqrt()))
-            # Only each frame's own spread counts, so one draw serves all the frames of a future.
-            draws = points[len(y) :] + spread[len(y) :] * torch.randn_like(points[:1].expand(_DRAWS, 1, -1))
-            return self._trained().forecast(y, points, draws)
-        return self._predict(statistics, posterior.mean[len(y) :], posterior.variance[len(y) :])
+        if not self.deviation:
+            return self._predict(statistics, posterior.mean[len(y) :], posterior.variance[len(y) :])
+        points = posterior.mean / self.poses.lengthscale
+        spread = posterior.variance[len(y) :].sqrt() / self.poses.lengthscale
+        # One draw serves all the frames of a future, so a future that strays keeps to its side of the mean.
+        normal = torch.cat([torch.randn(count, 1, self.latent_dim).to(y) for count in (FUTURES, samples or 0)])
+        return self._residual().forecast(y, points, points[len(y) :] + spread * normal, samples)
 
     def _log_prob(self, y: Tensor) -> Tensor:
+        return self._log_density(y, None)
+
+    def _log_density(self, y: Tensor, latents: Tensor | None) -> Tensor:
         """ln p(Y* | Y) ≈ F(Y, Y*) − F(Y), in the units of the data."""
+        if latents is not None:
+            raise GpdmError(f"{self.name} integrates the latents out. Leave `latents` out, or use algo=map_plus.")
         return self._infer(y)[2] - ((~self._standardised(y).isnan()).sum(0) * self.spread.log()).sum()
+
+    def _decode_latents(self, latents: Tensor) -> tuple[Tensor, Tensor]:
+        if latents.shape[-1] != self.latent_dim:
+            raise GpdmError(f"latents has shape {tuple(latents.shape)}. Give rows of {self.latent_dim} coordinates.")
+        points = latents.reshape(-1, self.latent_dim)
+        statistics = self._statistics(self._marginals(), self._observations())
+        mean, std = self._predict(statistics, points, torch.zeros_like(points))
+        return mean.view(*latents.shape[:-1], -1), std.view(*latents.shape[:-1], -1)
 
     def _infer(self, y: Tensor, ahead: int = 0) -> tuple[Marginals, Statistics, Tensor]:
         """Raise the bound on the training data and `y` together by moving q(X*) alone.
@@ -165,18 +211,24 @@ class VGPDS(Model):
         Returns q(X*), continued for `ahead` frames, the statistics of all the data, and how much the bound grew.
         """
         self._check_size([len(y) + ahead])
-        trained, data, frames = self._marginals(), self._observations(y), len(self.values)
-        known, new = self._statistics(trained, data.frames(slice(frames))), data.frames(slice(frames, None))
-        covariance = latents.time_covariance(self.time_kernel, len(y) + ahead, y)
-        sites, log_precisions = self._first_sites(y, trained, known)
+        frames = len(self.values)
+        data = self._observations(y)
+        new = data.frames(slice(frames, None))
+        with torch.no_grad():
+            trained = self._marginals()
+            known = self._statistics(trained, data.frames(slice(frames)))
+            covariance = latents.time_covariance(self.time_kernel, len(y) + ahead, y)
+            sites, log_precisions = self._first_sites(y, trained, known)
 
-        def joint() -> tuple[Tensor, Statistics]:
+        def joint(new: Observations) -> tuple[Tensor, Statistics]:
             posterior = latents.marginals(covariance[: len(y), : len(y)], sites, log_precisions)
             statistics = known.plus(self._statistics(posterior, new))
             return self.poses.bound(statistics) - posterior.divergence, statistics
 
-        minimise(lambda: -joint()[0], [sites.requires_grad_(), log_precisions.requires_grad_()], self.impute_iterations)
-        bound, statistics = joint()
+        held = new._replace(values=new.values.detach())
+        free = [sites.requires_grad_(), log_precisions.requires_grad_()]
+        minimise(lambda: -joint(held)[0], free, self.impute_iterations)
+        bound, statistics = joint(new)
         continued = (
             nn.functional.pad(part, (0, 0, 0, ahead), value=v) for part, v in ((sites, 0), (log_precisions, UNSEEN))
         )
@@ -184,7 +236,7 @@ class VGPDS(Model):
 
     def _first_sites(self, y: Tensor, trained: Marginals, known: Statistics) -> tuple[Tensor, Tensor]:
         """Each frame starts among the latents of the training poses most like it, and is as unsure as they differ."""
-        values = self._guess(y) if self.starts_from == "auto" else self._standardised(y)
+        values = self._guess(y) if isinstance(self.starter, AutoStart) else self._standardised(y)
         poses = self.poses.predict(known, trained.mean, trained.variance)[0]
         nearest = distances(values, poses).topk(min(_NEIGHBOURS, len(poses)), largest=False).indices
         variance = trained.mean[nearest].var(1, correction=0) + trained.variance[nearest].mean(1)
@@ -193,19 +245,20 @@ class VGPDS(Model):
 
     def _guess(self, new: Tensor | None = None) -> Tensor:
         """Standardised frames without gaps."""
-        if self.starts_from == "auto":
-            return self._standardised(guesses("auto", self.sequences, self.layout, new)).nan_to_num()
+        if isinstance(self.starter, AutoStart):  # it needs the data's own units
+            return self._standardised(self.starter.fill(self.sequences, self.layout, new)).nan_to_num()
         training = list(self._standardised(self.values).split(self.lengths))
-        return guesses(self.starts_from, training, self.layout).nan_to_num()
+        return self.starter.fill(training, self.layout).nan_to_num()
 
-    def _trained(self) -> Trained:
+    def _residual(self) -> ResidualPrediction:
         """In units of the length scales, so that a dimension which ARD has switched off counts for nothing."""
         unit = self.poses.lengthscale
 
         def kernel(left: Tensor, right: Tensor) -> Tensor:
             return gram(self.poses.kernel, left * unit, right * unit)
 
-        return Trained(kernel, self.values, self._marginals().mean / unit, self.lengths)
+        points = self._marginals().mean / unit
+        return ResidualPrediction(kernel, self.values, points, self.lengths, Calibration(self.layout, self.trials))
 
     def _objective(self, data: Observations) -> Tensor:
         return prior_nll(self.time_kernel) - self._bound(data)
@@ -234,6 +287,10 @@ class VGPDS(Model):
     def _predict(self, statistics: Statistics, mean: Tensor, variance: Tensor) -> tuple[Tensor, Tensor]:
         poses, pose_variance = self.poses.predict(statistics, mean, variance)
         return self.centre + self.spread * poses, self.spread * pose_variance.sqrt()
+
+    def _check_samples(self, samples: int | None) -> None:
+        if samples is not None and not self.deviation:
+            raise GpdmError(f"{self.name} gives joint samples only with deviation=fitted. Set that, or use map_plus.")
 
     def _check_size(self, lengths: list[int]) -> None:
         if math.hypot(*lengths) > self.max_frames:

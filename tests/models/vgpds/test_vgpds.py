@@ -4,7 +4,7 @@ import pytest
 from gpdm_torch.config import algo_config
 from gpdm_torch.data.sequences import as_corpus
 from gpdm_torch.errors import GpdmError
-from gpdm_torch.models.registry import build_model
+from gpdm_torch.models.checkpoint.registry import build_model
 
 SMALL = {"latent_dim": 4, "inducing": 15, "steps": 3, "iterations": 25, "impute_iterations": 20}
 TINY = {"steps": 1, "iterations": 2, "impute_iterations": 2}

@@ -5,7 +5,7 @@ from jaxtyping import Float, Int
 from torch import Tensor
 
 from gpdm_torch.gp.neighbours import interpolate
-from gpdm_torch.models.gpdm.paths import smoothed
+from gpdm_torch.models.additions.latent_paths import smoothed
 
 _LAGS = (-1.0, -0.5, 0.0, 0.5, 1.0)  # in paces: one limb leads or trails another
 

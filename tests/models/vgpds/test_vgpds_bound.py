@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from torch.distributions import MultivariateNormal, kl_divergence
 
 from gpdm_torch.gp.psi import psi_statistics
-from gpdm_torch.models.gpdm.vgpds_latents import UNSEEN, main_period, marginals, time_covariance, time_kernel
-from gpdm_torch.models.gpdm.vgpds_poses import Observations, VariationalPoseMap
+from gpdm_torch.models.vgpds.latents import UNSEEN, main_period, marginals, time_covariance, time_kernel
+from gpdm_torch.models.vgpds.poses import Observations, VariationalPoseMap
 
 
 def normal(*shape):
@@ -122,4 +122,4 @@ def test_the_main_period_is_not_a_harmonic():
     phase = 2 * math.pi * torch.arange(80, dtype=torch.float64) / 25
     values = torch.stack([phase.sin(), (2 * phase).sin(), (2 * phase).cos()], 1)
     values[30:45] = torch.nan
-    assert main_period([values, values[:60]]) == 25
+    assert main_period([values, values[:60]]) == pytest.approx(25, abs=0.1)

@@ -1,6 +1,6 @@
 import torch
 
-from gpdm_torch.models.gpdm.vgpds_latents import marginals
+from gpdm_torch.models.vgpds.latents import marginals
 from tests.gp.test_second_derivatives import check_twice
 
 

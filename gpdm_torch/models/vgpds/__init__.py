@@ -1,0 +1,1 @@
+"""The variational Gaussian process dynamical system (Damianou, Titsias & Lawrence 2011)."""
