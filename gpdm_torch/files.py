@@ -2,7 +2,8 @@
 
 import os
 import secrets
-from collections.abc import Iterator
+import shutil
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -27,6 +28,28 @@ def atomic_path(path: PathLike) -> Iterator[Path]:
     finally:
         with suppress(OSError):
             scratch.unlink()
+
+
+def write_folder(path: PathLike, files: Mapping[str, bytes]) -> None:
+    """A new folder appears whole. In an old one, each file is replaced once all are complete, and others stay."""
+    target = Path(path)
+    scratch = target.resolve().parent / f".{secrets.token_hex(6)}.part"
+    try:
+        scratch.mkdir(parents=True)
+        for name, content in files.items():
+            with (scratch / name).open("wb") as file:
+                file.write(content)
+                file.flush()
+                os.fsync(file.fileno())
+        if target.exists():
+            for name in files:
+                (scratch / name).replace(target / name)
+        else:
+            scratch.replace(target)
+    except OSError as error:
+        raise GpdmError(f"Cannot write {target}: {error.strerror or error}. Choose another path.") from error
+    finally:
+        shutil.rmtree(scratch, ignore_errors=True)
 
 
 def write_text(path: PathLike, text: str) -> None:

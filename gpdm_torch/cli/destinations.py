@@ -6,10 +6,11 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from gpdm_torch.cli.reading import expanded
-from gpdm_torch.data.formats import FORMATS, format_of
+from gpdm_torch.data.formats import FORMATS, format_of, names_a_file
+from gpdm_torch.data.formats.openpose import is_openpose
 from gpdm_torch.errors import GpdmError
 
-_TABLES = (".csv", ".tsv", ".txt", ".npy", ".npz")
+_TABLES = (".csv", ".tsv", ".txt", ".npy", ".npz", ".xlsx", ".parquet")
 
 
 @dataclass(frozen=True)
@@ -30,25 +31,29 @@ def destinations(
 
     A reference that lies in an input folder is only learned from.
     """
-    single = len(inputs) == 1 and not inputs[0].is_dir() and len(expanded(inputs[0])) == 1
-    output_is_file, std_is_file = _is_file(output, "-o", single), _is_file(std, "--std", single)
-    if output and output_is_file:
+    found = expanded(inputs[0]) if len(inputs) == 1 else []
+    single = len(found) == 1 and (found == inputs or not inputs[0].is_dir()) and not _is_other_folder(found[0])
+    output_is_file = _is_file(output, "-o", single)
+    std_is_file = _is_file(std, "--std", single)
+    if output and single and is_openpose(found[0]) and not names_a_file(output):
+        output_is_file = True  # the one recording is a folder, and so is its result
+    elif output and output_is_file:
         try:
             format_of(output)
         except GpdmError as error:
             raise GpdmError(f"Cannot write {output}. {error}") from error
     if std and std_is_file and std.suffix.lower() not in _TABLES:
         raise GpdmError(f"--std writes a table of numbers, not {std.name}. Use {', '.join(_TABLES)}.")
-    found = {}
+    plan = {}
     for file, relative in _files(inputs, [folder for folder in (output, std) if folder], ending).items():
         if file not in inputs and _identity(file) in map(_identity, references):
             continue
         if output is None:
-            target = file.resolve() if in_place else file.parent / f"{file.stem}{ending}{file.suffix}"
+            target = file.resolve() if in_place else _beside(file, ending)
         else:
             target = output if output_is_file else output / relative
-        found[file] = Destination(target, std if std_is_file or not std else std / f"{relative}.std.csv")
-    return found
+        plan[file] = Destination(target, std if std_is_file or not std else std / f"{relative}.std.csv")
+    return plan
 
 
 def check_distinct(
@@ -58,9 +63,11 @@ def check_distinct(
     report: Path | None,
     references: Sequence[Path] = (),
 ) -> None:
-    read = {_identity(path): path for path in (*references, *plan, model) if path and path.is_file()}
+    read = {_identity(path): path for path in (*references, *plan, model) if path and path.exists()}
     written = set()
-    targets = [(d.output, file if in_place else None) for file, d in plan.items() if file.is_file()]
+    targets = [
+        (d.output, file if in_place else None) for file, d in plan.items() if file.is_file() or is_openpose(file)
+    ]
     for target, allowed in [*targets, *((path, None) for path in (*(d.std for d in plan.values()), report) if path)]:
         identity = _identity(target)
         if identity in read and read[identity] != allowed:
@@ -68,6 +75,18 @@ def check_distinct(
         if identity in written:
             raise GpdmError(f"Two results would go to {target}. Choose other paths, or pass the files' common folder.")
         written.add(identity)
+
+
+def _beside(file: Path, ending: str) -> Path:
+    """Where a result goes by default."""
+    if not file.is_dir():
+        return file.parent / f"{file.stem}{ending}{file.suffix}"
+    folder = file.resolve() if file.name in ("", "..") else file
+    return folder.with_name(folder.name + ending)
+
+
+def _is_other_folder(path: Path) -> bool:
+    return path.is_dir() and not is_openpose(path)
 
 
 def _is_file(path: Path | None, option: str, single: bool) -> bool:
@@ -84,7 +103,7 @@ def _files(inputs: list[Path], folders: list[Path], ending: str) -> dict[Path, P
     for path in inputs:
         results = [f.resolve() for f in folders if path.resolve() in f.resolve().parents]
         found = expanded(path)
-        earlier = {file.parent / f"{file.stem}{ending}{file.suffix}" for file in found}
+        earlier = {_beside(file, ending) for file in found}
         for file in found:
             if file not in earlier and not any(file.resolve().is_relative_to(folder) for folder in results):
                 relative = file.relative_to(path) if path in file.parents else Path(file.name)

@@ -49,6 +49,7 @@ class Receipts:
         return self.folder / f"{_digest(output.resolve())}.json"
 
     def _state(self, files: Iterable[Path]) -> str:
+        files = [own for file in files for own in (sorted(file.glob("*.json")) if file.is_dir() else [file])]
         stats = {file.resolve(): file.stat() for file in files if file.exists()}
         return _digest((self.settings, [(file, stat.st_size, stat.st_mtime_ns) for file, stat in stats.items()]))
 

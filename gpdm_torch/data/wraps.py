@@ -12,6 +12,7 @@ Shortcut = Callable[[Array, Array], Array]  # the angle between the orientations
 
 ROUNDING = 1.002  # the factor by which a stored angle may exceed its range
 _CLEARLY = 1.5  # a jump is so many times the short way round, and so many times any other change in as many frames
+_FEWEST = 5  # steps between neighbouring frames that it takes to know the usual ones
 _JUDGED = 20  # jumps that are looked at
 
 
@@ -21,7 +22,12 @@ class Jumps:
 
     before: NDArray[np.intp]
     after: NDArray[np.intp]
-    certain: bool  # whether one lies between neighbouring frames, and is an ordinary step the short way round
+    ordinary: NDArray[np.bool_]  # whether each is, the short way round, no greater than other changes in as many frames
+
+    @property
+    def certain(self) -> bool:
+        """Whether an ordinary one lies between neighbouring frames."""
+        return bool((self.ordinary & (self.after - self.before == 1)).any())
 
     def __bool__(self) -> bool:
         return bool(len(self.before))
@@ -73,8 +79,9 @@ def _jumps(values: Array, turn: float, shortcut: Shortcut) -> Jumps:
 
     judged = np.flatnonzero(steps[long] > _CLEARLY * short)
     judged = judged[np.argsort((after - before)[judged], kind="stable")[:_JUDGED]]
-    if not len(judged) or (usual := reach(1)) > turn / 4:  # noise has steps of every size
-        return Jumps(before[:0], after[:0], False)
-    found = np.array([i for i in judged if steps[long[i]] > _CLEARLY * reach(after[i] - before[i])], np.intp)
-    certain = ((after - before)[found] == 1) & (short[found] <= _CLEARLY * usual)
-    return Jumps(before[found], after[found], bool(certain.any()))
+    if not len(judged) or (np.diff(seen) == 1).sum() < _FEWEST or reach(1) > turn / 4:  # noise has steps of every size
+        judged = judged[:0]
+    usual = _CLEARLY * np.array([reach(lag) for lag in (after - before)[judged]])
+    is_jump = steps[long[judged]] > usual
+    found = judged[is_jump]
+    return Jumps(before[found], after[found], short[found] <= usual[is_jump])

@@ -104,7 +104,7 @@ def test_an_interrupted_write_leaves_the_old_file(gpdm, monkeypatch):
         ("--set nothing=1", "Unknown setting"),
         ("--algo spline --std std.csv", "no standard deviations"),
         ("--min-likelihood 60", "between 0 and 1"),
-        ("-o out.xlsx", "'.xlsx' is unknown"),
+        ("-o out.xls", "'.xls' is unknown"),
         ("--model none.ckpt", "no checkpoint"),
     ],
 )

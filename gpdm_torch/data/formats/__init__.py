@@ -18,15 +18,18 @@ from gpdm_torch.data.formats.c3d import compose_c3d, parse_c3d
 from gpdm_torch.data.formats.checking import check_read_back
 from gpdm_torch.data.formats.hdf5 import parse_hdf5, parse_slp
 from gpdm_torch.data.formats.matlab import compose_mat, parse_mat
+from gpdm_torch.data.formats.openpose import is_openpose, parse_openpose, read_folder, unpacked
 from gpdm_torch.data.formats.options import Options, Patterns
+from gpdm_torch.data.formats.parquet import compose_parquet, parse_parquet
 from gpdm_torch.data.formats.source import Source, naming, read_bytes
 from gpdm_torch.data.formats.tables import compose_opensim, compose_table, compose_trc, parse_delimited
-from gpdm_torch.data.formats.unknown import advice
+from gpdm_torch.data.formats.unknown import advice, movement_lines
+from gpdm_torch.data.formats.workbook import compose_xlsx, parse_xlsx
 from gpdm_torch.data.gaps import Mask
 from gpdm_torch.data.recording import Recording
 from gpdm_torch.data.sequences import as_frames
 from gpdm_torch.errors import GpdmError, positive_number, warn
-from gpdm_torch.files import PathLike, atomic_path
+from gpdm_torch.files import PathLike, atomic_path, write_folder
 
 __all__ = ["read", "write"]
 
@@ -54,7 +57,11 @@ FORMATS = {
     "h5": Format(parse_hdf5, None, ("key",)),
     "hdf5": Format(parse_hdf5, None, ("key",)),
     "slp": Format(parse_slp, None, ("key",)),
+    "xlsx": Format(parse_xlsx, compose_xlsx, ("key",)),
+    "parquet": Format(lambda content, _: parse_parquet(content), compose_parquet, ()),
 }
+_FOLDER = "openpose"  # stands in for the suffix that such a folder lacks
+_ALL = FORMATS | {_FOLDER: Format(parse_openpose, None, ("key",))}
 
 
 _TIMED = ("csv", "tsv", "txt", "mot", "sto", "npz", "xlsx", "parquet")  # the formats that hold a time for each frame
@@ -106,13 +113,16 @@ def read(
         missing_value, min_likelihood, fps, angles, skeleton, encoding, key, only, skip, keep_zeros, radians, rotations
     )
     with naming(path), np.errstate(all="ignore"):  # a damaged file holds any bits
-        kind, content = format_of(path, format), read_bytes(path)
+        kind = _FOLDER if is_openpose(path) else format_of(path, format)
+        content = read_folder(path) if kind == _FOLDER else read_bytes(path)
+        if kind == "csv" and b"region_shape_attributes" in content[:200]:
+            raise GpdmError(f"These are the boxes of the VGG Image Annotator.{movement_lines('via', path)}")
         for name in ("skeleton", "encoding", "key"):
-            if getattr(options, name) is not None and name not in FORMATS[kind].takes:
+            if getattr(options, name) is not None and name not in _ALL[kind].takes:
                 warn(f"--{name} changes nothing in a .{kind} file.")
         if kind == "amc" and skeleton is None:
             options = replace(options, skeleton=find_skeleton(path))
-        found = FORMATS[kind].parse(content, options)
+        found = _ALL[kind].parse(content, options)
         recording = replace(apply_options(found, options), name=path.stem, source=None)
     if recording.times is not None:
         warn(f"{describe_steps(recording.times)}. They are kept, and auto fills at those times.")
@@ -138,14 +148,17 @@ def write(recording: Any, path: PathLike, *, format: str | None = None, marked: 
     """
     path = Path(path)
     with naming(path):
-        kind, recording = format_of(path, format), _checked(recording, path.stem)
-        source, marks = recording.source, _marks(marked, recording)
+        recording = _checked(recording, path.stem)
+        source = recording.source
+        marks = _marks(marked, recording)
+        is_folder = source and source.suffix == _FOLDER and format is None and not names_a_file(path)
+        kind = _FOLDER if is_folder else format_of(path, format)
         if source and source.suffix == kind and source.fits(recording):
             recording = _without_labels(recording, source)
             content = source.rewrite(recording.values, source.changed(recording.values), marks)
             if path.exists():
-                check_read_back(recording, lambda: FORMATS[kind].parse(content, source.options))
-        elif compose := FORMATS[kind].compose:
+                check_read_back(recording, lambda: _ALL[kind].parse(content, source.options))
+        elif compose := _ALL[kind].compose:
             content = compose(recording)
             if recording.times is not None and kind not in _TIMED:
                 warn(f"A .{kind} file cannot hold uneven times, so they are lost. CSV and NPZ keep them.")
@@ -153,17 +166,28 @@ def write(recording: Any, path: PathLike, *, format: str | None = None, marked: 
                 held = recording.select(np.ravel(recording.points).tolist()) if kind in ("c3d", "trc") else recording
                 check_read_back(held, lambda: FORMATS[kind].parse(content, Options(skeleton=source.options.skeleton)))
         else:
+            what = "An OpenPose folder" if is_folder else f"A .{kind} file"
             raise GpdmError(
-                f"A .{kind} file is written only from one that was read, with its frames and points. Write CSV or NPZ."
+                f"{what} is written only from one that was read, with its frames and points. Write CSV or NPZ."
             )
-    with atomic_path(path) as scratch:
-        scratch.write_bytes(content)
+    if is_folder:
+        write_folder(path, unpacked(content))
+    else:
+        with atomic_path(path) as scratch:
+            scratch.write_bytes(content)
+
+
+def names_a_file(path: Path) -> bool:
+    """Whether a path to write to stands for a file, where it might also stand for a folder."""
+    return not path.is_dir() and (path.is_file() or path.suffix.lower()[1:] in FORMATS)
 
 
 def format_of(path: Path, format: str | None = None) -> str:
     kind = (format or path.suffix).lower().removeprefix(".")
     if kind not in FORMATS:
-        raise GpdmError(f"The format {'.' + kind!r} is unknown. {advice(kind, path)}. Use .{', .'.join(FORMATS)}.")
+        known = ", .".join(FORMATS)
+        lines = movement_lines(kind, path)
+        raise GpdmError(f"The format {'.' + kind!r} is unknown. {advice(kind, path)}. Use .{known}.{lines}")
     return kind
 
 

@@ -8,11 +8,13 @@ from typing import Any
 
 from gpdm_torch.data.formats import FORMATS, read
 from gpdm_torch.data.formats.hdf5 import holds_poses
+from gpdm_torch.data.formats.openpose import FRAME_FILE
 from gpdm_torch.data.recording import Recording
 from gpdm_torch.errors import GpdmError, warn
 from gpdm_torch.files import PathLike
 
 _LEARNED_FIRST = {".c3d", ".trc", ".bvh", ".amc", ".csv", ".npy", ".npz"}  # the others are often made from these
+_LAST_RESORTS = (".mat", ".parquet", ".xlsx")
 
 
 def find_files(path: PathLike) -> list[Path]:
@@ -35,10 +37,11 @@ def skipped_files(path: Path, used: Collection[Path]) -> dict[Path, str]:
 
 
 def _sorted_out(path: Path) -> dict[Path, str]:
-    """Each file with any reason to skip it. Beside other trials, MATLAB files are more often results."""
+    """Each file with any reason to skip it. Beside other trials, MATLAB files and tables are more often results."""
     reasons = {file: _why_not(file, path.is_dir()) for file in _candidates(path)}
-    if all(reasons.values()):
-        reasons |= {file: "" for file in reasons if file.suffix.lower() == ".mat"}
+    for suffix in _LAST_RESORTS:
+        if all(reasons.values()):
+            reasons |= {file: "" for file in reasons if file.suffix.lower() == suffix and file.name[:2] != "~$"}
     return reasons
 
 
@@ -49,16 +52,21 @@ def _candidates(path: Path) -> list[Path]:
         found = []
     else:
         found = list(map(Path, glob.glob(str(path), recursive=True)))  # noqa: PTH207 - Path.glob takes no absolute pattern
-    return sorted(file for file in found if file.is_file())
+    # The files of OpenPose's frames stand for their folder.
+    return sorted({file.parent if FRAME_FILE.fullmatch(file.name) else file for file in found if file.is_file()})
 
 
 def _why_not(file: Path, in_folder: bool) -> str:
     kind = file.suffix.lower()[1:]
+    if file.is_dir():
+        return ""
     if kind not in FORMATS:
         return "unknown format"
     if in_folder and kind in ("h5", "hdf5") and not holds_poses(file):
         return "neither DeepLabCut's nor SLEAP's"
-    if in_folder and (kind == "mat" or (kind in ("txt", "tsv") and not _is_qualisys(file))):  # often notes
+    if in_folder and (
+        f".{kind}" in _LAST_RESORTS or (kind in ("txt", "tsv") and not _is_qualisys(file))
+    ):  # often notes
         return "read only if named or matched by a pattern"
     return ""
 

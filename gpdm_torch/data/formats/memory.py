@@ -6,16 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from gpdm_torch.data.clocks.names import is_frame, time_column
 from gpdm_torch.data.clocks.ticks import Indices, Pace, place_rows, true_times
 from gpdm_torch.data.formats.applying import apply_options, with_named_orientations
 from gpdm_torch.data.formats.limits import MAX_VALUES
 from gpdm_torch.data.formats.names import describe
 from gpdm_torch.data.formats.options import Options
 from gpdm_torch.data.formats.shapes import check_axes, shaped
-from gpdm_torch.data.formats.tables.arrangement import Table, arrange
+from gpdm_torch.data.formats.tables.arrangement import Table, arrange, index_title, refuse_slots
 from gpdm_torch.data.formats.tables.clocks import frame_rate
-from gpdm_torch.data.formats.tables.long import may_name_owners
 from gpdm_torch.data.labelled import Columns, Cube, as_seconds, is_cube, is_table
 from gpdm_torch.data.origin import CubeOrigin, Origin, TableOrigin
 from gpdm_torch.data.recording import Array, Recording
@@ -87,6 +85,7 @@ def _from_cube(cube: Cube, timed: bool) -> Given:
 def _from_table(table: Any, timed: bool) -> Given:
     columns = Columns.of(table)
     shape = (len(table),) if table.ndim == 1 else columns.values.shape
+    refuse_slots(columns.names)
     if timed:
         try:
             return _arranged(table, columns, shape)
@@ -118,6 +117,8 @@ def _arranged(table: Any, columns: Columns, shape: tuple[int, ...]) -> Given:
 def _as_table(columns: Columns) -> Table:
     frame = columns.frame
     levels = [frame.index.get_level_values(i) for i in range(frame.index.nlevels)]
+    if frame.index.dtype.kind in "iu" and frame.index.name is None and not frame.index.is_monotonic_increasing:
+        levels = []  # the numbers of tables that were joined or sorted are no clock
     series = [*(frame.iloc[:, i] for i in range(frame.shape[1])), *levels]
     names = [*columns.names, *("" if level.name is None else str(level.name) for level in levels)]
     numbers = np.full((len(frame), len(names)), np.nan)
@@ -131,7 +132,7 @@ def _as_table(columns: Columns) -> Table:
             numbers[:, i] = seconds
         elif series[i].dtype.kind in "fiu":
             numbers[:, i] = series[i].to_numpy(np.float64, na_value=np.nan)
-            names[i] = _clock_name(names[i], numbers[:, i]) if len(levels) == 1 else names[i]
+            names[i] = index_title(names[i], numbers[:, i]) if len(levels) == 1 else names[i]
         else:
             texts.add(i)
 
@@ -140,15 +141,6 @@ def _as_table(columns: Columns) -> Table:
         return ["" if blank else str(cell) for cell, blank in zip(own, np.asarray(own.isna()), strict=True)]
 
     return Table(names, numbers, texts, cells, range(len(frame)), units=units)
-
-
-def _clock_name(name: str, index: Array) -> str:
-    """What an index of numbers stands for. Unless it rises, as after concatenating tables, it is no clock."""
-    if time_column([name]) is not None:
-        return "time" if len(name) == 1 else name
-    if is_frame(name) or may_name_owners(name):
-        return name
-    return "other" if not (np.diff(index) >= 0).all() else f"{name} time".strip() if (index % 1).any() else "index"
 
 
 def _without_long_pauses(given: Given, shape: tuple[int, ...]) -> Given:

@@ -139,12 +139,15 @@ def _vectors(recording: Recording, taken: set[int]) -> list[Group]:
 
 
 def _flips(vectors: Array) -> bool:
-    """Three Euler angles jump too, but one at a time, and their length may exceed π."""
+    """Three Euler angles jump too, but one at a time. A marker that jumps does not land on the same rotation."""
     if np.fmax.reduce(np.linalg.norm(vectors, axis=1)) > 1.02 * np.pi or not (jumps := vector_jumps(vectors)):
         return False
     before = vectors[jumps.before]
     after = vectors[jumps.after]
-    return bool(angle_between(before, after).sum() < 2 * wrapped_distance(before, after, 2 * np.pi).sum())
+    return bool(
+        2 * jumps.ordinary.sum() > len(before)
+        and angle_between(before, after).sum() < 2 * wrapped_distance(before, after, 2 * np.pi).sum()
+    )
 
 
 def _with_angles(recording: Recording, taken: set[int]) -> Recording:

@@ -44,7 +44,7 @@ def gappy(random, shape):
     return values
 
 
-@pytest.mark.parametrize("suffix", ["c3d", "trc", "csv", "tsv", "npz", "sto", "mat"])
+@pytest.mark.parametrize("suffix", ["c3d", "trc", "csv", "tsv", "npz", "sto", "mat", "parquet"])
 @given(SEEDS, st.lists(NAMES, min_size=1, max_size=4, unique=True), st.sampled_from([30, 59.94, 1000]))
 def test_markers_come_back(folder, suffix, seed, names, fps):
     random = np.random.default_rng(seed)
@@ -54,7 +54,9 @@ def test_markers_come_back(folder, suffix, seed, names, fps):
     recording = markers(positions, names, fps, first_frame=int(random.integers(0, 500)))
     read = again(recording, folder / f"a.{suffix}")
     assert_array_equal(read.values, recording.values)
-    facts = {"csv": ["first_frame"], "tsv": ["first_frame"], "sto": [], "mat": []}.get(suffix, ["first_frame", "units"])
+    facts = {"csv": ["first_frame"], "tsv": ["first_frame"], "parquet": ["first_frame"], "sto": [], "mat": []}.get(
+        suffix, ["first_frame", "units"]
+    )
     for fact in ("channels", "fps", "points", *facts):
         assert getattr(read, fact) == getattr(recording, fact)
 
@@ -111,7 +113,7 @@ def test_another_reader_accepts_a_composed_trc(tmp_path):
     assert_array_equal(other["m1"], positions[:, 1])
 
 
-@pytest.mark.parametrize("suffix", ["c3d", "trc", "bvh", "amc", "h5", "slp", "xlsx"])
+@pytest.mark.parametrize("suffix", ["c3d", "trc", "bvh", "amc", "h5", "slp", "xls"])
 def test_a_conversion_that_makes_no_sense_is_refused(tmp_path, suffix):
     with pytest.raises(gt.GpdmError, match=r"Write CSV|Use \.c3d"):
         gt.write(np.ones((3, 2)), tmp_path / f"a.{suffix}")

@@ -8,12 +8,13 @@ from gpdm_torch.data.formats.tables.opensim import compose_opensim, parse_opensi
 from gpdm_torch.data.formats.tables.plain import compose_table, parse_plain
 from gpdm_torch.data.formats.tables.qualisys import parse_qualisys
 from gpdm_torch.data.formats.tables.sheet import Sheet
+from gpdm_torch.data.formats.tables.slots import parse_slots
 from gpdm_torch.data.formats.tables.trc import compose_trc, parse_trc
 from gpdm_torch.data.formats.tables.vicon import parse_vicon
 from gpdm_torch.data.formats.text import decode
 from gpdm_torch.data.recording import Recording
 
-__all__ = ["compose_opensim", "compose_table", "compose_trc", "parse_delimited", "parse_table"]
+__all__ = ["compose_opensim", "compose_table", "compose_trc", "parse_cells", "parse_delimited", "parse_table"]
 
 
 def parse_table(content: bytes, options: Options, trc: bool = False) -> Recording:
@@ -27,11 +28,14 @@ def parse_delimited(content: bytes, options: Options, required: str = "") -> Rec
     recording = (
         parse_trc(sheet, required == "trc")
         or parse_opensim(sheet, required == "opensim")
-        or parse_qualisys(sheet)
-        or parse_motive(sheet)
-        or parse_deeplabcut(sheet)
-        or parse_vicon(sheet)
-        or parse_plain(sheet)
+        or parse_slots(sheet)
+        or parse_cells(sheet)
     )
     sheet.text.check_names(recording.channels)
     return recording
+
+
+def parse_cells(sheet: Sheet) -> Recording:
+    """The tables that are written back cell by cell, through a `Grid`."""
+    exported = parse_qualisys(sheet) or parse_motive(sheet) or parse_deeplabcut(sheet) or parse_vicon(sheet)
+    return exported or parse_plain(sheet)

@@ -6,6 +6,7 @@ from functools import cache
 
 import numpy as np
 
+from gpdm_torch.data.clocks.names import is_frame, time_column
 from gpdm_torch.data.clocks.ticks import Indices
 from gpdm_torch.data.formats.keypoints import say_untracked
 from gpdm_torch.data.formats.limits import check_size
@@ -54,9 +55,29 @@ def titled_columns(names: Sequence[str], numbers: Array) -> set[int]:
     return {i for i, name in enumerate(names) if long.may_name_owners(name) and not (numbers[:, i] % 1 > 0).any()}
 
 
+def index_title(name: str, index: Array) -> str:
+    """What pandas's index of numbers stands for."""
+    if time_column([name]) is not None:
+        return "time" if len(name) == 1 else name
+    if is_frame(name) or long.may_name_owners(name):
+        return name
+    if (index % 1).any():
+        return f"{name} time".strip()
+    return "index"
+
+
+def refuse_slots(names: Sequence[str]) -> None:
+    if {"inst0.track", "inst1.track"} <= set(names):
+        raise GpdmError(
+            "The columns inst0, inst1, … are slots, in which the animals change places. Save the table as CSV, or "
+            'export it from sleap-io with instance_id="track".'
+        )
+
+
 def arrange(table: Table, kept: Sequence[int] | None = None) -> Arrangement:
     """Find the clocks, the owners of the rows and the signals. The channels are those, or else the `kept` columns."""
     names = table.names
+    refuse_slots(names)
     numbers = table.numbers.copy()
     cells = cache(table.cells)
     titled = titled_columns(names, numbers)

@@ -55,12 +55,18 @@ def read_header(sheet: Sheet) -> Header:
         if count and (row > header or (2 * count >= len(numeric) - 1 and not clocked)):
             raise sheet.not_a_number(row, next((i for i, c in enumerate(cells) if i in numeric and _is_text(c)), 0))
     names = [from_text(cell) for cell in above[header]]
-    below = [cells for row, cells in above.items() if row > header and row in top]
-    if below and len(below[0]) == len(names):
-        firsts = [cells[0] for row, cells in top.items() if row >= first]
-        names = _with_levels(names, below, firsts)
-    owners = next((above[row] for row in reversed(above) if row < header), [])
-    return Header(_with_owners(names, owners), start, units)
+    below = [cells for row, cells in above.items() if row > header and row in top and len(cells) == len(names)]
+    joined = _with_levels(names, below)
+    for owners in [above[row] for row in reversed(above) if row < header][:2]:
+        joined = _with_owners(joined, owners)
+    # pandas puts the names of a header's levels into the first column, and that column's own name in a last row.
+    firsts = [cells[0] for row, cells in top.items() if row >= first]
+    index_name = below[-1][0] if below and not any(below[-1][1:]) else ""
+    is_index = _rises(firsts) if joined != names else bool(below) and firsts[:3] == ["0", "1", "2"]
+    is_clock = 0 in (frame_column(names), time_column(names))
+    if not is_clock and names[0] not in names[1:] and (is_index or (index_name and joined != names)):
+        joined = [index_name, *joined[1:]]
+    return Header(joined, start, units)
 
 
 def _is_units(cells: list[str], names: list[str]) -> bool:
@@ -69,22 +75,13 @@ def _is_units(cells: list[str], names: list[str]) -> bool:
     return bool(own) and all(map(_UNITS.fullmatch, own))
 
 
-def _with_levels(names: list[str], below: list[list[str]], firsts: list[str]) -> list[str]:
-    """The names in a header of several rows, as pandas writes for a MultiIndex.
-
-    There the first column is the index. It holds the names of the levels, and its own in a last row, if it has one.
-    """
-    levels = [names, *(cells for cells in below if len(cells) == len(names) and any(cells[1:]))]
-    index_name = below[-1][0] if not any(below[-1][1:]) else ""
-    clocks = (frame_column(names), time_column(names))
-    if len(set(filter(None, names))) < sum(map(bool, names)):
-        joined = joined_levels(list(zip(*levels, strict=True)))
-        names = [name if i in clocks else joined[i] for i, name in enumerate(names)]
-    elif not index_name and firsts[:3] != ["0", "1", "2"]:
+def _with_levels(names: list[str], below: list[list[str]]) -> list[str]:
+    """Names such as left, left, right, right take those of the axes in the rows below."""
+    if len(set(filter(None, names))) == sum(map(bool, names)):
         return names
-    if len(levels) > 1 and 0 not in clocks and (index_name or _rises(firsts)) and levels[0][0] not in levels[0][1:]:
-        return [index_name, *names[1:]]
-    return names
+    clocks = (frame_column(names), time_column(names))
+    joined = joined_levels(list(zip(names, *(cells for cells in below if any(cells[1:])), strict=True)))
+    return [name if i in clocks else joined[i] for i, name in enumerate(names)]
 
 
 def _rises(cells: list[str]) -> bool:
