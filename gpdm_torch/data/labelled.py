@@ -2,6 +2,7 @@
 
 import sys
 from dataclasses import dataclass
+from datetime import date, timedelta
 from itertools import product
 from typing import Any
 
@@ -30,6 +31,8 @@ def as_seconds(stamps: Any) -> Array | None:
     if getattr(getattr(stamps, "dtype", None), "tz", None):
         stamps = getattr(stamps, "dt", stamps).tz_convert(None)
     stamps = np.asarray(stamps)
+    if stamps.dtype == object and stamps.size and all(isinstance(own, date | timedelta) for own in stamps.flat):
+        return np.array([(own - stamps.flat[0]).total_seconds() for own in stamps.flat])
     if stamps.dtype.kind not in "mM" or np.isnat(stamps).all():
         return None
     return np.asarray((stamps - stamps[~np.isnat(stamps)][0]) / np.timedelta64(1, "s"))
@@ -75,7 +78,7 @@ class Columns:
         for column in (next((i for i, name in enumerate(names) if is_frame(name)), None), time_column(names)):
             if column is not None:
                 return self.values[:, column]
-        return np.asarray(index, np.float64) if index.dtype.kind in "iu" else None
+        return np.asarray(index, np.float64) if index.dtype.kind in "iu" and index.is_monotonic_increasing else None
 
 
 @dataclass(frozen=True, eq=False)

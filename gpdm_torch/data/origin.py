@@ -41,7 +41,7 @@ class Origin:
         if values.ndim > 2:
             dims = [self.clock, *["individuals", "keypoints", "space"][4 - values.ndim :]]
             return xr.DataArray(values.copy(), coords, dims)
-        coords |= {"channel": list(self.channels)} if self.channels else {}
+        coords |= {"channel": list(self.channels)} if self.channels and values.ndim == 2 else {}
         return xr.DataArray(values.copy(), coords, [self.clock, "channel"][: values.ndim])
 
     def following(self, frames: int) -> "Origin":

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from gpdm_torch.data.clocks.ticks import checked_times, place_rows, true_times
+from gpdm_torch.data.clocks.ticks import checked_times, place_rows, true_times, warn_of_disorder
 from gpdm_torch.data.labelled import Columns, Cube, as_seconds, is_cube, is_table
 from gpdm_torch.data.origin import CubeOrigin, Origin, TableOrigin
 from gpdm_torch.data.recording import Array, Recording
@@ -75,7 +75,10 @@ def as_array(values: Any, name: str, finite: bool = True) -> Array:
         cube = Cube.of(values)
         return cube.values().reshape(cube.array.shape)
     if is_table(values):
-        return Columns.of(values).values.reshape(len(values), *[-1] * (values.ndim - 1))
+        columns = Columns.of(values)
+        for i in sorted(set(range(len(columns.names))) - set(columns.numeric)):
+            raise GpdmError(f"The column {columns.names[i]!r} of {name} holds no numbers. Leave it out.")
+        return columns.values.reshape(values.shape)
     try:
         if hasattr(values, "detach"):
             values = values.detach().cpu().numpy()
@@ -163,6 +166,7 @@ def uneven_times(sequence: Any, values: Array, times: Array | None = None) -> Ar
     if times is None:
         return None
     ticks = place_rows(times, values)
+    warn_of_disorder(ticks)
     if (uneven := true_times(times, ticks, values)) is not None:
         return uneven[ticks.offsets]
     rows_are_lost = ticks.offsets[-1] >= len(values)

@@ -11,17 +11,17 @@ from torch import Tensor
 from torch.distributions import Normal
 
 from gpdm_torch.data.clocks.ticks import describe_steps
-from gpdm_torch.data.labelled import is_cube
+from gpdm_torch.data.labelled import is_cube, is_table
 from gpdm_torch.data.origin import Origin
 from gpdm_torch.data.recording import Array, Recording
 from gpdm_torch.data.sequences import as_array, as_frames, as_times, origin_of, uneven_times
 from gpdm_torch.errors import GpdmError, UnsupportedVerbError, unknown, warn, whole_number
 from gpdm_torch.files import PathLike
+from gpdm_torch.models.checkpoint.registry import algorithms_that
+from gpdm_torch.models.checkpoint.storage import save
 from gpdm_torch.models.context import running_on
 from gpdm_torch.models.estimate import Estimate, Moments
 from gpdm_torch.models.learner import Learner
-from gpdm_torch.models.registry import algorithms_that
-from gpdm_torch.models.storage import save
 
 VERBS = ("reconstruct", "impute", "forecast", "generate", "log_prob", "loss", "stream")
 _PER_SEQUENCE = ("controls", "latents")  # options that come as a list with a list of sequences
@@ -344,7 +344,7 @@ class Model(Learner):
         """Whether `y` is a list of sequences, and not a list of frames."""
         if not isinstance(y, list | tuple) or not y:
             return False
-        if isinstance(y[0], Recording) or is_cube(y[0]):
+        if isinstance(y[0], Recording) or is_cube(y[0]) or (is_table(y[0]) and y[0].ndim == 2):
             return True
         layout = self.corpus.layout
         shape = as_array(y[0], "The sequence").shape

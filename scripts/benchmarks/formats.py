@@ -1,5 +1,6 @@
 """Reading and writing each format, for a usual trial and for one ten times as long."""
 
+import json
 import tempfile
 from dataclasses import replace
 from pathlib import Path
@@ -59,11 +60,20 @@ def save_qualisys(path: Path, frames: int) -> None:
     np.savetxt(path, recording.values, "%.3f", "\t", header=header, comments="")
 
 
+def save_openpose(path: Path, frames: int) -> None:
+    path.mkdir()
+    for frame, points in enumerate(np.nan_to_num(poses(frames))):
+        people = [{"pose_keypoints_2d": (points * points[:, :1].astype(bool)).ravel().tolist()}]
+        (path / f"clip_{frame:012}_keypoints.json").write_text(json.dumps({"people": people}))
+
+
 def save_own(path: Path, frames: int) -> None:
     gt.write(trial(path.suffix[1:], frames), path)
 
 
-FILES = {kind.upper(): (kind, save_own) for kind in ("c3d", "trc", "csv", "bvh", "amc", "npz", "mot", "mat")} | {
+OWN = ("c3d", "trc", "csv", "bvh", "amc", "npz", "mot", "mat", "xlsx", "parquet")
+FILES = {kind.upper(): (kind, save_own) for kind in OWN} | {
+    "OpenPose folder": ("frames", save_openpose),
     "long CSV": ("csv", save_long),
     "Qualisys TSV": ("tsv", save_qualisys),
     "DeepLabCut H5": ("h5", save_deeplabcut),

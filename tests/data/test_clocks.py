@@ -111,6 +111,18 @@ def test_a_clock_of_whole_seconds_still_shows_a_dropout(tmp_path):
     assert_array_equal(np.flatnonzero(~np.isnan(recording.values)), kept)
 
 
+def test_a_pause_far_longer_than_the_data_adds_no_rows(tmp_path):
+    frames = FRAMES + 36_000 * (FRAMES >= 150)
+    with pytest.warns(gt.GpdmWarning, match="uneven"):
+        recording = gt.read(table(tmp_path, "time", map(CLOCKS["time"][0], frames.tolist()), frames))
+    assert_allclose(recording.times, frames / 10)
+
+
+def test_times_that_cannot_be_read_are_pointed_out(tmp_path):
+    with pytest.warns(gt.GpdmWarning, match="'time' are no times"):
+        gt.read(table(tmp_path, "time", [f"Tuesday at 10 h {i}" for i in KEPT]))
+
+
 def test_the_time_is_believed_before_a_row_index_and_a_frame_number_before_the_time(tmp_path):
     rows = [f"{row},{frame / 100}" for row, frame in enumerate(KEPT)]
     path = table(tmp_path, ",time", rows)

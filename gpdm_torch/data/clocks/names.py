@@ -52,7 +52,7 @@ def is_row_index(name: str) -> bool:
 def is_time(name: str, column: Array) -> bool:
     """Whether a column is named like a time and keeps rising, which a `reaction_time` does not."""
     steps = np.diff(column[~np.isnan(column)])
-    named = _TIMELIKE & set(_words(name)) or re.search(r"time(stamp)?s?$", name, re.IGNORECASE)
+    named = _TIMELIKE & set(_words(name)) or re.search(r"time(stamp)?s?$|^sampletime", name, re.IGNORECASE)
     is_unit = name.lower() in _SECONDS and len(name) > 1
     return bool(named or is_unit) and len(steps) > 4 and (steps > 0).mean() > 0.9
 
@@ -77,7 +77,9 @@ def seconds_per_unit(name: str, stamps: Array) -> float | None:
             return _SECONDS[word]
     if len(known) < 2:
         return None
-    if name.lower() == "sampletimefine":  # Xsens: microseconds in a DOT, and ticks of 10 kHz in an MTi
+    if "".join(_words(name)).startswith(
+        "sampletimefine"
+    ):  # Xsens: microseconds in a DOT, and ticks of 10 kHz in an MTi
         return 1e-6 if np.median(np.diff(known)) > 5000 else 1e-4
     earliest, latest = _UNIX_TIMES
     return next((unit for unit in (1.0, 1e-3, 1e-6, 1e-9) if earliest < known[0] * unit < latest), None)

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpdm_torch.data.recording import Array
-from gpdm_torch.errors import GpdmError
+from gpdm_torch.errors import GpdmError, warn
 
 Indices = NDArray[np.int64]
 
@@ -23,6 +23,7 @@ _BUNCHED = 0.1  # the share of steps near zero from which a clock is too coarse 
 _SPAN = 9  # rows over which jitter cancels, and late stamps are made up for
 _FEWEST = 20  # rows that it takes to tell jitter from uneven times
 _SMOOTHER = 0.9  # the share of the signal's roughness that must be left for its jittering stamps to be believed
+_MOST_FRAMES_PER_ROW = 10
 _SAMPLE = 4000  # rows on which roughness is measured
 
 
@@ -39,6 +40,15 @@ class Ticks:
 
     offsets: Indices
     pace: Pace
+
+    @property
+    def are_mostly_lost(self) -> bool:
+        """Then the clock has paused, and frames for all of that time would swamp the data."""
+        return bool(self.offsets[-1] > _MOST_FRAMES_PER_ROW * max(len(self.offsets), 100))
+
+    def as_uneven(self) -> "Ticks":
+        """The rows alone, without frames for those that are lost."""
+        return Ticks(np.arange(len(self.offsets)), Pace.UNEVEN)
 
 
 def place_rows(stamps: Array, values: Array | None = None) -> Ticks:
@@ -106,6 +116,14 @@ def checked_times(times: Array, frames: int, name: str = "times") -> Array:
     if wrong.any() or (frames > 1 and times[0] == times[-1]):
         raise GpdmError(f"{name} is missing or does not rise at index {wrong.argmax()}. Sort the frames by their time.")
     return times
+
+
+def warn_of_disorder(ticks: Ticks) -> None:
+    if ticks.pace in (Pace.COARSE, Pace.DISORDERED):
+        warn(
+            "The times do not keep rising, so the rows are taken as evenly spaced frames. If they are not, sort them, "
+            "and give each trial or animal as a sequence of its own."
+        )
 
 
 def describe_steps(times: Array) -> str:

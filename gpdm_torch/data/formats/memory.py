@@ -6,9 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from gpdm_torch.data.clocks.ticks import Indices, Pace, place_rows, true_times
+from gpdm_torch.data.clocks.ticks import Indices, place_rows, true_times, warn_of_disorder
 from gpdm_torch.data.formats.applying import apply_options, with_named_orientations
-from gpdm_torch.data.formats.limits import MAX_VALUES
 from gpdm_torch.data.formats.names import describe
 from gpdm_torch.data.formats.options import Options
 from gpdm_torch.data.formats.shapes import check_axes, shaped
@@ -19,8 +18,6 @@ from gpdm_torch.data.origin import CubeOrigin, Origin, TableOrigin
 from gpdm_torch.data.recording import Array, Recording
 from gpdm_torch.data.sequences import as_array, as_frames
 from gpdm_torch.errors import GpdmError, warn
-
-_MOST_FRAMES_PER_ROW = 10  # beyond this, lost rows are not made into frames, and the times count as uneven
 
 Back = Callable[[Array, bool], Array]  # from frames × channels to the given shape; the flag is for standard deviations
 
@@ -48,9 +45,9 @@ def read_memory(sequence: Any, times: Array | None = None, options: Options | No
     else:
         given = _from_array(sequence)
     if times is not None:
-        if given.origin.index is not None and len(given.origin.index) != len(given.recording.values):
-            raise GpdmError("This table has several rows for a frame. Put its times in a column called time.")
         given = _on_clock(given, times, "seconds")
+    if options.keep_zeros and isinstance(sequence, Recording):
+        warn("keep_zeros changes nothing in a recording, whose zeros were judged when it was read. Give it to read.")
     apply = with_named_orientations if isinstance(sequence, Recording) else apply_options
     return replace(given, recording=apply(given.recording, options))
 
@@ -110,8 +107,7 @@ def _arranged(table: Any, columns: Columns, shape: tuple[int, ...]) -> Given:
 
     recording = _all_signals(found.recording, passive)
     frames = None if found.is_long or len(recording.values) == len(table) else found.offsets
-    given = Given(recording, TableOrigin.of(table, columns, clocks), back, frames, table.ndim > 1)
-    return _without_long_pauses(given, shape)
+    return Given(recording, TableOrigin.of(table, columns, clocks), back, frames, table.ndim > 1)
 
 
 def _as_table(columns: Columns) -> Table:
@@ -143,20 +139,6 @@ def _as_table(columns: Columns) -> Table:
     return Table(names, numbers, texts, cells, range(len(frame)), units=units)
 
 
-def _without_long_pauses(given: Given, shape: tuple[int, ...]) -> Given:
-    if given.frames is None or len(given.recording.values) <= _MOST_FRAMES_PER_ROW * len(given.frames):
-        return given
-    recording = _on_rows(given.recording, given.frames)
-    return replace(given, recording=recording, back=lambda new, _: new.reshape(shape), frames=None)
-
-
-def _on_rows(recording: Recording, frames: Indices) -> Recording:
-    """Only some of its frames, at their times."""
-    times = frames / (recording.fps or 1) if recording.times is None else recording.times[frames]
-    likelihood = None if recording.likelihood is None else recording.likelihood[frames]
-    return replace(recording, values=recording.values[frames], likelihood=likelihood, times=times)
-
-
 def _all_signals(recording: Recording, clocks: list[int] | None = None) -> Recording:
     """Whoever passes a column wants it filled, forces too. Only clocks and the points' likelihoods are left alone."""
     likelihoods = describe(recording)[1].values() if recording.likelihood is not None else ()
@@ -167,13 +149,14 @@ def _on_clock(given: Given, stamps: Array, title: str) -> Given:
     """With frames for the rows that the stamps show to be lost, or with their uneven times."""
     recording = given.recording
     ticks = place_rows(stamps, recording.values)
-    if ticks.pace is Pace.DISORDERED:
-        warn("The times do not keep rising, so the rows are taken as evenly spaced frames. Sort them by their time.")
+    warn_of_disorder(ticks)
     offsets = ticks.offsets
     count = int(offsets[-1]) + 1
     fps = recording.fps or frame_rate(stamps, offsets, title)
-    if count > _MOST_FRAMES_PER_ROW * len(stamps) or count * len(recording.channels) > MAX_VALUES:
-        return replace(given, recording=replace(recording, fps=fps, times=np.asarray(offsets / (fps or 1))))
+    if ticks.are_mostly_lost:
+        return replace(
+            given, recording=replace(recording, fps=fps, times=true_times(stamps, ticks.as_uneven(), recording.values))
+        )
     recording = replace(recording, fps=fps, times=true_times(stamps, ticks, recording.values))
     if count == len(stamps):
         return replace(given, recording=recording)

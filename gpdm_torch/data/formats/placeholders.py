@@ -40,17 +40,23 @@ def find_placeholders(recording: Recording, certain: Sequence[tuple[int, ...]], 
             unseen = False if recording.likelihood is None else recording.likelihood[:, k] <= 0
             hide(point, _jumps(values[:, point] - number, there[k]) | (there[k] & unseen), number)
     for group in _unnamed_points(recording) if judged and not recording.points else ():
-        there_too = (values[:, group] == 0).all(axis=1)
-        hide(group, _jumps(values[:, group], there_too), 0)
+        at_zero = (values[:, group] == 0).all(axis=1)
+        hide(group, _jumps(values[:, group], at_zero), 0)
     for number, groups in found.items():
         size = min(len(next(iter(groups))), 3)
-        names = [recording.name_of(group) for group in groups]
+        names = [_name(recording, group) for group in groups]
         warn(
             f"{sum(groups.values()):,} positions at exactly ({', '.join([str(number)] * size)}) "
             f"are taken for gaps, in {', '.join(names[:4])}{f' and {len(names) - 4} more' if names[4:] else ''}. "
             "If they are real, give --keep-zeros, or keep_zeros=True in Python."
         )
     return hidden
+
+
+def _name(recording: Recording, group: tuple[int, ...]) -> str:
+    if group in recording.points:
+        return recording.name_of(group)
+    return f"{recording.channels[group[0]]} to {recording.channels[group[-1]]}"
 
 
 def _unnamed_points(recording: Recording) -> list[tuple[int, ...]]:

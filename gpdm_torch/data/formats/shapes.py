@@ -71,7 +71,7 @@ def shaped(array: NDArray[Any], guess: bool = True) -> Shaped:
     if guess and size > 2 and _ends_in_confidence(flat, size):
         warn(f"Each point's last value looks like a likelihood, so the points are read as {size - 1}-D with one.")
         scores = tuple(channels[:, -1].tolist())
-        names = _names(values.shape[1:], [*"xyz"[: size - 1], "likelihood"]) if values.ndim > 2 else recording.channels
+        names = _names(values.shape[1:] if values.ndim > 2 else channels.shape, [*"xyz"[: size - 1], "likelihood"])
         points = tuple(map(tuple, channels[:, :-1].tolist()))
         recording = replace(recording, channels=names, points=points, passive=scores, likelihood=flat[:, scores])
         return Shaped(recording, shape, swapped, scores)

@@ -10,8 +10,8 @@ from gpdm_torch.errors import GpdmError, one_of, true_or_false, whole_number
 from gpdm_torch.models.auto.base import GapModel
 from gpdm_torch.models.auto.timeline import Draft, Flags, Frames, Timeline, Values
 from gpdm_torch.models.base import Model
+from gpdm_torch.models.checkpoint.registry import build_model
 from gpdm_torch.models.estimate import Estimate
-from gpdm_torch.models.registry import build_model
 
 # The quickest fit. Checkpoints name only the algorithm, so these must not follow its defaults.
 _SETTINGS = {"multi_gpds": {"inference": "closed_form", "prior.searches": 0}}

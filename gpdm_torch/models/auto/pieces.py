@@ -8,8 +8,9 @@ import torch
 from jaxtyping import Float
 from torch import Tensor
 
+from gpdm_torch.gp.masks import alike
 from gpdm_torch.models.auto import tuning
-from gpdm_torch.models.auto.timeline import Flags, Frames, alike
+from gpdm_torch.models.auto.timeline import Flags, Frames
 
 
 @dataclass(frozen=True)

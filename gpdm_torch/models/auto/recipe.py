@@ -10,7 +10,7 @@ from torch import Tensor
 from gpdm_torch.gp.optimise import minimise
 from gpdm_torch.models.auto import tuning
 from gpdm_torch.models.auto.timeline import Draft, Flags, Timeline
-from gpdm_torch.models.estimate import Z_90
+from gpdm_torch.models.auto.trials import widening
 
 Each = Float[Tensor, "members values"]
 Blended = Float[Tensor, " values"]
@@ -101,8 +101,7 @@ class Recipe:
         minimise(objective, [trust], iterations=15)
         error, variance = cls(trust.detach(), 1.0, decisiveness).blend(errors)
         ratio = (error.abs() / variance.sqrt())[errors.means[0] != 0]  # a constant channel tells nothing
-        needed = float((ratio.quantile(0.9) / Z_90).clamp(0.1, 10)) if len(ratio) else 1.0
-        return cls(trust.detach(), needed ** (len(trials) / (len(trials) + tuning.PRIOR_TRIALS)), decisiveness)
+        return cls(trust.detach(), widening(ratio, len(trials)), decisiveness)
 
 
 def sum_by(values: Float[Tensor, "*any values"], groups: Int[Tensor, " values"]) -> Float[Tensor, "*any groups"]:

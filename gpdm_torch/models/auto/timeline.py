@@ -8,6 +8,7 @@ import torch
 from jaxtyping import Bool, Float, Int
 from torch import Tensor
 
+from gpdm_torch.gp.masks import alike
 from gpdm_torch.models.auto import tuning
 from gpdm_torch.models.auto.geometry import spacing, straying
 
@@ -241,14 +242,6 @@ class Timeline:
         ranks = [before - 1 - rank for rank in CONTEXT]
         ranks += [*range(before, after)[:most], *(after + rank for rank in CONTEXT)]
         return usable[[rank for rank in ranks if start <= rank < stop]]
-
-
-def alike(flags: Flags) -> list[Channels]:
-    """The channels, grouped by the frames in which they are flagged."""
-    groups: dict[bytes, list[int]] = {}
-    for channel, column in enumerate(flags.T.contiguous().cpu().numpy()):
-        groups.setdefault(column.tobytes(), []).append(channel)
-    return list(map(tuple, groups.values()))
 
 
 def thinned(items: Tensor, most: int) -> Tensor:

@@ -21,7 +21,6 @@ LOCAL_STEPS, LOCAL_INERTIA = 2, 3.0  # how far a gap adapts the spectrum: furthe
 # Regression
 DRIFTS = (3.0, 12.0, 60.0)  # lengthscales of the terms that join a fill to its ends
 NOISE = 0.02  # the weight that noise starts from, as a share of the quickest drift's
-SHARED_INERTIA, OWN_INERTIA = 1.0, 3.0  # of the weights of all outputs, and of one: less fits sooner, and overfits
 SHARED_FITS = 2  # gaps whose weights serve the later ones of the same channels: more are steadier and slower
 FEW_FRAMES = 20  # up to which a gap is small, and may join a bundle: more is quicker, and suits each gap less
 FEWER_EXAMPLES = 0.75  # the share of the examples that a marker's small gap gets: less is quicker

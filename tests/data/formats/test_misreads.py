@@ -114,6 +114,12 @@ def test_animals_that_change_slots_are_grouped_by_their_tracks(tmp_path_factory,
     assert pd.read_csv(path)["frame_idx"].tolist() == list(range(11))
 
 
+def test_a_free_slot_may_hold_empty_quotes(tmp_path):
+    lines = slots(range(5), [[0, 1], [0, 1], [1], [0, 1], [0, 1]], 2).splitlines()
+    path = saved(tmp_path, "a.csv", "".join('"' + line.replace(",", '","') + '"\n' for line in lines))
+    assert_allclose(gt.read(filled(path)).values[2, 2:4], [3, 9.5])
+
+
 @pytest.mark.parametrize("cutoff", [0.5, 0.9, 0.95])
 def test_a_mark_survives_sixteen_bits(tmp_path, cutoff):
     columns = pd.MultiIndex.from_product([["net"], ["nose"], ["x", "y", "likelihood"]], names=["s", "part", "coords"])

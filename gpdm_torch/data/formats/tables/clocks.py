@@ -80,6 +80,17 @@ class Clocks:
                 table[:, i] = dates.seconds
                 spellers[i] = dates.spell
                 titles[i] = "seconds"
+        if (
+            named is not None
+            and named in texts
+            and not titles
+            and cells
+            and len(set(cells(named))) > len(table) / 2 > 1
+        ):
+            warn(
+                f"Some cells of the column {names[named]!r} are no times, so the rows are taken as evenly spaced "
+                "frames. Write them as numbers, or as in 2024-03-05 10:00:00.25."
+            )
         times = sorted(titles, key=lambda i: _rank(table[:, i], titles[i], i == named))
         time = next(iter(times), None)
         complete = [i for i in counters if not np.isnan(table[:, i]).any()]
@@ -127,10 +138,14 @@ class Clocks:
             ticks = Ticks(counted.offsets, Pace.UNEVEN)
         elif timed.pace in (Pace.COARSE, Pace.DISORDERED):
             ticks = Ticks(counted.offsets, timed.pace)
-        offsets = frame_offsets(ticks.offsets.astype(np.float64), rows)
-        fps = frame_rate(stamps, timed.offsets if ticks.pace is Pace.UNEVEN else offsets, self.title)
+        fps = frame_rate(stamps, (timed if ticks.pace is Pace.UNEVEN else ticks).offsets, self.title)
+        if self.frame is None and ticks.are_mostly_lost:
+            times = ticks.offsets / (fps or 1)
+            return Timing(ticks.as_uneven().offsets, fps, times)
         times = true_times(stamps, ticks, values)
-        return Timing(offsets, fps, None if times is None else times * (seconds_per_unit(self.title, stamps) or 1))
+        return Timing(
+            ticks.offsets, fps, None if times is None else times * (seconds_per_unit(self.title, stamps) or 1)
+        )
 
     def offsets(self, table: Array, rows: Sequence[int]) -> Indices:
         """The frame of each row, from 0."""

@@ -64,7 +64,7 @@ class _Slots:
                 width += len(free)
                 cells += [""] * len(free)
             for column, cell in zip([*self.shared, *free], instance, strict=True):
-                cells[column] = cells[column] or cell
+                cells[column] = cells[column] if cells[column].strip('" ') else cell
         return slots
 
 
