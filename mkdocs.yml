@@ -14,7 +14,11 @@ nav:
       - File formats: formats.md
       - Reports and pictures: pictures.md
   - Examples:
-      - examples/README.md
+      - Gallery: examples/README.md
+      - examples/1_learn_a_walk.md
+      - examples/3_use_as_a_prior.md
+      - examples/4_change_the_model.md
+      - examples/5_clean_a_recording.md
   - Models:
       - GPDM: models/gpdm.md
       - VGPDS: models/vgpds.md

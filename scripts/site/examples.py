@@ -1,10 +1,12 @@
 """A MkDocs hook that runs each script in examples/, and makes a page of its text, code and results.
 
 A script is a list of cells. `# %%` starts a cell of code, and `# %% [markdown]` a cell of text.
+With GPDM_SKIP_EXAMPLES=1 the code is shown but not run, which makes a build take seconds.
 """
 
 import contextlib
 import io
+import os
 import re
 import tempfile
 import warnings
@@ -45,6 +47,8 @@ def _render(script: Path) -> tuple[str, dict[str, bytes]]:
             parts.append(re.sub(r"^# ?", "", cell, flags=re.MULTILINE))
             continue
         parts.append(f"```python\n{cell}\n```")
+        if os.environ.get("GPDM_SKIP_EXAMPLES") == "1":
+            continue
         if printed := _run(cell, script, namespace):
             parts.append(f"```{{.text .output}}\n{printed}\n```")
         for title, picture in _take_figures():
