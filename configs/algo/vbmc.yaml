@@ -12,6 +12,7 @@ presets:
 factors: 64 # at most; no more than one for each sequence is used
 frames: ${.presets.${.preset}.frames} # of the common grid, at most
 scaling: total # one standard deviation for all channels; `channel` suits mixed units
+constant_channels: ignore # those that do not vary stay out of the likelihood; or keep
 refine: ${.presets.${.preset}.refine} # refit the loadings, interpolate the residuals and calibrate the error bars
 inference: closed_form # hybrid: Pyro fits what has no closed form; svi: Pyro fits everything
 start: ${.presets.${.preset}.start} # principal components of the interpolated data, or random

@@ -16,6 +16,7 @@ class Neighbours(Model):
 
     `form="objective"` is the least-squares form of Wang et al. (section 5.4), which also bridges empty frames: it
     lowers the squared distance from every run of `window` frames to its `k` nearest runs in the training data.
+    `knn.yaml` holds the defaults. The `window` here is for checkpoints that lack the setting.
     """
 
     min_frames = 1

@@ -7,11 +7,15 @@ import torch
 from torch import Tensor
 
 from gpdm_torch.errors import one_of, true_or_false, whole_number
+from gpdm_torch.gp.neighbours import interpolate
 from gpdm_torch.models.base import Model
+from gpdm_torch.models.channels import varying
 from gpdm_torch.models.estimate import Moments
 from gpdm_torch.models.factor.holdout import hold_out
 from gpdm_torch.models.factor.panel import Panel, resample
 from gpdm_torch.models.factor.refinement import Refinement
+
+_ROUNDING = 1e-12  # of a channel's size: the error bar of one that never moves
 
 
 class PanelModel(Model):
@@ -22,9 +26,11 @@ class PanelModel(Model):
 
     min_frames = 1
     has_variance = True
+    constant_channels = "keep"  # or "ignore": the method works on the channels that vary, and its atoms have only those
 
     centre: Tensor
     scale: Tensor
+    modelled: Tensor  # the indices of the channels that the method sees
 
     def __init__(self, factors: int, frames: int, scaling: str, refine: bool) -> None:
         super().__init__()
@@ -33,11 +39,15 @@ class PanelModel(Model):
         self.refine = true_or_false("refine", refine)
 
     def setup(self) -> None:
-        channels = self.values.shape[1]
+        varies = varying(self.values)
+        modelled = varies | ~varies.any() | (self.constant_channels == "keep")
+        self.register_buffer("modelled", modelled.nonzero()[:, 0], persistent=False)
+        values = self.values[:, self.modelled]
+        channels = values.shape[1]
         self.frames = max(2, min(self.max_frames, max(self.lengths)))
         self.factors = min(self.max_factors, len(self.lengths), self.frames * channels)  # the rank cannot be higher
-        centre = self.values.nanmean(0)
-        variance = (self.values - centre).square().nanmean(0)
+        centre = values.nanmean(0)
+        variance = (values - centre).square().nanmean(0)
         variance = variance.where(variance > (1e-12 * centre).square(), 0.0)  # rounding is not motion
         scale = (variance.mean().expand(channels) if self.scaling == "total" else variance).sqrt()
         self.register_buffer("centre", centre)
@@ -97,11 +107,23 @@ class PanelModel(Model):
         raise NotImplementedError
 
     def _reconstruct(self) -> list[Moments]:
-        return self._complete(self._normalised(self.sequences), None)
+        moments = self._complete(self._normalised(self.sequences), None)
+        return [self._with_constants(y, *own) for y, own in zip(self.sequences, moments, strict=True)]
 
     def _impute(self, y: Tensor) -> Moments:
         sequences = self._normalised([y])
-        return self._complete(sequences, Panel(sequences, self.frames))[0]
+        return self._with_constants(y, *self._complete(sequences, Panel(sequences, self.frames))[0])
+
+    def _with_constants(self, y: Tensor, mean: Tensor, std: Tensor | None) -> Moments:
+        """Straight lines fill the channels that the method has not seen, since they may move in a new sequence."""
+        if len(self.modelled) == y.shape[1]:
+            return mean, std
+        constants = self.values.nanmean(0)
+        mean = interpolate(y, constants).index_copy(1, self.modelled, mean)
+        if std is None:
+            return mean, None
+        moved = (y - constants).square().nanmean(0).nan_to_num().sqrt().clamp_min(_ROUNDING * self.scale.min())
+        return mean, moved.expand_as(y).index_copy(1, self.modelled, std)
 
     def _complete(self, sequences: list[Tensor], panel: Panel | None) -> list[Moments]:
         if self.refine:
@@ -118,7 +140,7 @@ class PanelModel(Model):
         ]
 
     def _normalised(self, sequences: Sequence[Tensor]) -> list[Tensor]:
-        return [(y - self.centre) / self.scale for y in sequences]
+        return [(y[:, self.modelled] - self.centre) / self.scale for y in sequences]
 
     def _adopt(self, panel: Panel) -> None:
         self.panel = panel

@@ -197,7 +197,7 @@ class DynamicalSystem(GaussianProcess):
         latent_dim: int = 1,
         kernel: Kernel | None = None,
         time_kernel: Kernel | None = None,
-        searches: int = 0,
+        searches: int = 0,  # for checkpoints that lack the setting; multi_gpds.yaml holds the default
     ) -> None:
         self.latent_dim = whole_number("latent_dim", latent_dim)
         super().__init__(inducing, kernel)

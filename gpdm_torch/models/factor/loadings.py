@@ -172,6 +172,7 @@ class IndianBuffet(SpikeAndSlab):
 
     1 − π_j is a sum over the first stick to break, and Jensen's inequality bounds ⟨ln(1 − π_j)⟩ by
     ln Σ_{k ≤ j} exp ⟨ln(1 − u_k) + Σ_{m < k} ln u_m⟩ (Doshi-Velez et al. 2009).
+    `ibp_gp.yaml` holds the default concentration. The inherited one is for checkpoints that lack the setting.
     """
 
     def probabilities(self, shares: Tensor) -> Tensor:

@@ -7,6 +7,7 @@ import torch
 from torch import Tensor
 
 from gpdm_torch.errors import GpdmError, one_of, positive_number, whole_number
+from gpdm_torch.models.channels import varying
 from gpdm_torch.models.factor.base import PanelModel
 from gpdm_torch.models.factor.covariates import search
 from gpdm_torch.models.factor.dictionary import Dictionary
@@ -22,7 +23,10 @@ RANDOM_START = 0.01  # the size of random factors, whose noise would otherwise o
 
 
 class FactorModel(PanelModel):
-    """Every kind of `inference` raises the same bound, by moving the same parameters."""
+    """Every kind of `inference` raises the same bound, by moving the same parameters.
+
+    `vbmc.yaml` explains the settings and holds their defaults. Those here are for checkpoints that lack a setting.
+    """
 
     def __init__(
         self,
@@ -40,6 +44,7 @@ class FactorModel(PanelModel):
         svi_iterations: int = 50,
         learning_rate: float = 0.003,
         start: str = "principal",
+        constant_channels: str = "keep",
     ) -> None:
         super().__init__(factors, frames, scaling, refine)
         for name, part, kind in (("prior", prior, FactorPrior), ("loadings", loadings, Loadings)):
@@ -53,6 +58,7 @@ class FactorModel(PanelModel):
         self.svi_iterations = whole_number("svi_iterations", svi_iterations)
         self.learning_rate = positive_number("learning_rate", learning_rate)
         self.start_from = one_of("start", start, ("principal", "random"))
+        self.constant_channels = one_of("constant_channels", constant_channels, ("ignore", "keep"))
 
     def idle_settings(self) -> dict[str, str]:
         idle: dict[str, str] = {}
@@ -66,6 +72,8 @@ class FactorModel(PanelModel):
             idle["inference"] = "no kernel is tuned, so hybrid is the same as closed_form"
         if isinstance(self.prior, DynamicalSystem) and not self._tunes:
             idle["prior.searches"] = "kernel_iterations=0 keeps the covariates at their start"
+        if varying(self.values).all():
+            idle["constant_channels"] = "every channel varies"
         return idle
 
     def migrate(self, state: dict[str, Any], version: int) -> dict[str, Any]:

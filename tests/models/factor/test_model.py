@@ -13,6 +13,7 @@ from gpdm_torch.evaluation.metrics import score
 from gpdm_torch.models.checkpoint.registry import build_model
 from gpdm_torch.models.factor.nuclear import shrink
 from tests.models.factor.drawn import damage, draw, learned
+from tests.zoo import hidden, quick_fit, walk
 
 TRUTHS = draw(sequences=45, frames=45, channels=8, noise=0.15)
 DAMAGED = damage(TRUTHS)
@@ -146,3 +147,14 @@ def test_the_papers_preset_starts_at_random_and_still_learns():
     model.start(0)
     assert scores(model.reconstruct(), slice(30))["scalar_rmse"] > 0.9 * np.std(TRUTHS)
     assert algo_config("svt", {"preset": "paper"})["iterations"] == 1000
+
+
+@pytest.mark.parametrize("refine", [False, True])
+def test_constant_channels_stay_out_of_the_noise(refine):
+    walks = [hidden(walk(40, seed), slice(5 + 4 * seed, 12 + 4 * seed), slice(None)) for seed in range(6)]
+    widened = [np.hstack([y, 0 * y[:, :6] + 3]) for y in walks]
+    plain, wide = (quick_fit(y, "multi_gp", refine=refine) for y in (walks, widened))
+    assert wide.noise_std == pytest.approx(plain.noise_std)
+    estimate = wide.reconstruct()[0]
+    np.testing.assert_allclose(estimate.mean[:, 12:], 3)
+    assert estimate.std[:, 12:].max() < 1e-6
