@@ -1,6 +1,6 @@
 title: Zhao & Sun, Table 1 (a block missing from the training data)
 task: gpdm_torch.evaluation.tasks.gpdm.training_gaps
-# T.MAP keeps the paper's rounds and samples, with shorter moves and M-steps. At the full counts it takes hours.
+# T.MAP keeps the paper's rounds and samples, with shorter moves and M-steps. zhao_table1_full has the full counts.
 sweep:
   - &nine
     algo: [nearest]

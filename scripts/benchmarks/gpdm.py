@@ -8,7 +8,7 @@ from typing import Any
 import gpytorch
 import numpy as np
 import torch
-from measure import BASELINE, before_and_now, peak_gigabytes, seconds
+from measure import peak_gigabytes, seconds
 
 import gpdm_torch as gt
 from gpdm_torch.data import walker
@@ -55,12 +55,6 @@ def milliseconds(works: list[Callable[[], object]], rounds: int) -> list[float]:
     return [1000 * median(column) for column in zip(*times, strict=True)]
 
 
-def evaluations(frames: int, missing: float, count: int) -> Callable[[], object]:
-    model = started_model(frames, missing)
-    ours(model)
-    return lambda: seconds(partial(ours, model), count)
-
-
 def main() -> None:
     ours(started_model(1000))
     print(f"Peak memory at 1,000 frames: {peak_gigabytes():.2f} GB\n")
@@ -76,9 +70,6 @@ def main() -> None:
         own, least, usual, masked = milliseconds(works, 2 if frames == 1000 else 20)
         table.append([str(frames), f"{own:.1f}", f"{own / least:.2f}", f"{own / usual:.2f}", f"{masked / own:.2f}"])
     print(markdown(table))
-    for missing in (0.0, 0.1):
-        before, now = before_and_now(evaluations, 130, missing, 50, rounds=15)
-        print(f"\n130 frames, {missing:.0%} missing: {before.seconds / now.seconds:.2f} times faster than {BASELINE}")
     short, long = milliseconds([partial(ours, started_model(n, algo="sparse_gpdm")) for n in (3600, 36000)], 2)
     print(f"\nsparse_gpdm: {short:.0f} ms at 3,600 frames, and {long / short:.1f} times that at 36,000")
 

@@ -7,7 +7,7 @@ from torch import Tensor, nn
 
 from gpdm_torch.data.recording import Array
 from gpdm_torch.data.sequences import as_array, as_controls
-from gpdm_torch.errors import GpdmError, one_of, true_or_false, whole_number
+from gpdm_torch.errors import GpdmError, one_of, positive_number, true_or_false, whole_number
 from gpdm_torch.gp import hmc
 from gpdm_torch.gp.process import Posterior
 from gpdm_torch.models.additions.anchored_forecast import Passages
@@ -185,12 +185,14 @@ class GPDM(GPLVM):
         prior = self._trajectory_prior(self._new_drive(controls, len(y)), self._slip())
         return self._impute_under(prior, y, method, samples)
 
-    def _log_prob(self, y: Poses, controls: Any = None) -> Tensor:
-        return self._log_density(y, None, controls)
+    def _log_prob(self, y: Poses, controls: Any = None, slip: float = 0.0) -> Tensor:
+        return self._log_density(y, None, controls, slip)
 
-    def _log_density(self, y: Poses, latents: Latents | None, controls: Any = None) -> Tensor:
+    def _log_density(self, y: Poses, latents: Latents | None, controls: Any = None, slip: float = 0.0) -> Tensor:
+        """With `slip`, each step of the latents may be off by that share of a typical step, as at another tempo."""
         drive = self._new_drive(controls, len(y))
-        return self._log_density_under(lambda: self._trajectory_prior(drive, 0.0), y, latents)
+        variance = 0.0 if slip == 0 else self._slip(positive_number("slip", slip))
+        return self._log_density_under(lambda: self._trajectory_prior(drive, variance), y, latents)
 
     def _forecast(self, y: Poses, frames: int, controls: Any = None, samples: int | None = None) -> Any:
         """`controls` covers `y`, then the forecast."""
@@ -257,10 +259,11 @@ class GPDM(GPLVM):
         posterior = self._posterior()
         return lambda latents: self.dynamics.conditional_nll(posterior, latents, drive, slip)
 
-    def _slip(self) -> float:
+    def _slip(self, share: float | None = None) -> float:
         """The variance that a new sequence adds to each step, because its tempo is not that of the training data."""
         typical_step = self.latents.detach().diff(dim=0).square().mean(1).median()
-        return self.predictor.slip**2 * float(typical_step)
+        share = self.predictor.slip if share is None else share
+        return share**2 * float(typical_step)
 
     def _channels_per_latent(self) -> float:
         """D/d, by which B-GPDM weighs the dynamics."""

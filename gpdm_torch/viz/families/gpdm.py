@@ -1,6 +1,6 @@
 """Latent trajectories, the variance volume and sampled trajectories, as in the figures of Wang et al. (2008)."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from gpdm_torch.data.recording import Array
 from gpdm_torch.viz.latent import LatentView, latent_view
 from gpdm_torch.viz.result import Mask, spread
-from gpdm_torch.viz.style import FAINT, FILLED, OBSERVED, TRUE, add_legend, new_figure, tidy
+from gpdm_torch.viz.style import FAINT, FILLED, OBSERVED, TRUE, add_legend, new_figure, shorten, tidy
 
 MAX_POINTS = 8000
 SAMPLE_FRAMES, SAMPLES = 60, 8
@@ -21,21 +21,26 @@ def figures(model: Any) -> Iterator[tuple[str, Figure]]:
     view = latent_view(model)
     if view is None:
         return
-    yield "latent", _trajectories(view)
+    yield "latent", _trajectories(view, model.corpus.names)
     if hasattr(model, "pose_variance"):
         yield "variance", _variance(view, model)
     if hasattr(model, "latent_samples") and "generate" in model.verbs:
         yield "samples", _samples(view, model)
 
 
-def _trajectories(view: LatentView) -> Figure:
+def _trajectories(view: LatentView, names: Sequence[str]) -> Figure:
     figure = new_figure(7, 6, "Latent trajectories")
     axes = _latent_axes(figure, view)
-    for (path, missing), colour in zip(_thinned(view), SEQUENCE_COLOURS, strict=False):
+    named = 1 < len(names) <= len(SEQUENCE_COLOURS)  # more sequences share the colours
+    for (path, missing), colour, name in zip(_thinned(view), SEQUENCE_COLOURS, names, strict=False):
         axes.plot(*path.T, color=colour, lw=0.9)
-        for frames, shade, label in ((~missing, colour, "complete frame"), (missing, FILLED, "frame with a gap")):
+        complete = shorten(name) if named else "complete frame"
+        for frames, shade, label in ((~missing, colour, complete), (missing, FILLED, "frame with a gap")):
             if frames.any():
                 axes.plot(*path[frames].T, "o", color=shade, ms=3, label=label)
+    for end, marker, label in ((0, "^", "first frame"), (-1, "s", "last frame")):
+        points = np.array([_drawable(path)[end] for path in view.paths])
+        axes.plot(*points.T, marker, color="black", mfc="white", ms=8, label=label)
     add_legend(figure)
     return figure
 

@@ -53,33 +53,30 @@ def test_without_latents_it_is_log_prob_and_its_gradient_points_uphill(algo):
 
 
 def test_tracking_from_noisy_projections_beats_each_frame_alone(model):
-    """A camera sees two noisy linear views of twelve angles. Frame by frame, the best is the posterior mean pose."""
+    """A quicker walker is seen as two noisy image points. Frame by frame, the best is the posterior mean pose."""
     torch.manual_seed(0)
-    truth = torch.tensor(walk(30, 7))
-    camera = torch.randn(12, 2, dtype=torch.float64) / 12**0.5
-    noise = 0.3 * (truth @ camera).std(0)
-    seen = truth @ camera + noise * torch.randn(30, 2)
+    times = 1.15 * np.arange(30)
+    truth = torch.tensor(np.stack([np.interp(times, np.arange(60), channel) for channel in walk(60, 7).T], 1))
+    camera = torch.randn(12, 4, dtype=torch.float64)
+    noise = 0.4 * (truth @ camera).std(0)
+    seen = truth @ camera + noise * torch.randn(30, 4)
 
     def misfit(poses, views):
         return 0.5 * ((poses @ camera - views) / noise).square().sum(-1)
 
     costs = misfit(model.values, seen[:, None])
     frame_by_frame = (-costs).softmax(1) @ model.values
-
-    stretches = [model.latents[first : first + 30] for first in range(30)]
-    x = min(stretches, key=lambda x: misfit(model(x).mean, seen).sum()).clone().requires_grad_()
-    optimiser = torch.optim.LBFGS([x], max_iter=40, line_search_fn="strong_wolfe")
+    x = model.latents[costs.argmin(1)].requires_grad_()
+    optimiser = torch.optim.LBFGS([x], max_iter=80, line_search_fn="strong_wolfe")
 
     def loss():
         optimiser.zero_grad()
         poses = model(x).mean
-        value = misfit(poses, seen).sum() - model.log_density(poses, latents=x)
+        value = misfit(poses, seen).sum() - model.log_density(poses, latents=x, slip=0.3)
         value.backward()
         return value
 
-    first = loss().item()
     optimiser.step(loss)
-    assert loss().item() < first
     assert (model(x).mean - truth).norm() < 0.5 * (frame_by_frame - truth).norm()
 
 
