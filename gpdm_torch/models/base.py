@@ -279,6 +279,9 @@ class Model(Learner):
     def _decode_latents(self, latents: Tensor) -> tuple[Tensor, Tensor]:
         raise NotImplementedError
 
+    def _find_latents(self, y: Tensor) -> Tensor:
+        raise NotImplementedError
+
     def _loss(self) -> Tensor:
         raise NotImplementedError
 
