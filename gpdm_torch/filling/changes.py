@@ -51,7 +51,8 @@ def as_asked(recording: Recording, changes: Changes) -> Screening:
     }
     own_fingerprint = fingerprint(recording)
     locked = recording.locked
-    result = Screening.trusting(recording)
+    applied: list[Fault] = []
+    declined: list[Fault] = []
     for i, change in enumerate(changes, 1):
         try:
             if isinstance(change, Fault):
@@ -64,12 +65,8 @@ def as_asked(recording: Recording, changes: Changes) -> Screening:
                 raise GpdmError("a person labelled some of these frames, and labels are never changed. Leave them out.")
         except GpdmError as error:
             raise GpdmError(f"{change.place if isinstance(change, Row) else f'Change {i}'}: {error}") from None
-        (result.faults if isinstance(change, Fault) or change.apply else result.doubts).extend(faults)
-    for fault in result.faults:
-        if fault.kind != "swap":
-            result.suspect[fault.first : fault.last + 1, fault.channels] = True
-    result.suspect &= ~np.isnan(result.relabel(recording.values.copy()))
-    return result
+        (applied if isinstance(change, Fault) or change.apply else declined).extend(faults)
+    return Screening.trusting(recording).with_faults(applied, declined)
 
 
 def _are_faults(changes: Any) -> bool:

@@ -74,7 +74,12 @@ def _greatest_step(values: Array, fault: Fault, recording: Recording) -> float:
 
 
 def _greatest(differences: Array, fault: Fault, recording: Recording) -> float:
-    if fault.channels[0] in recording.angles:
-        differences = (differences + 180) % 360 - 180
     by_name = differences.reshape(-1, len(fault.channels) // len(fault.names))
-    return float(np.fmax.reduce(np.linalg.norm(by_name, axis=1), initial=np.nan))
+    return float(np.fmax.reduce(distances(by_name, fault.channels, recording), initial=np.nan))
+
+
+def distances(differences: Array, channels: tuple[int, ...], recording: Recording) -> Array:
+    """The length of each row of differences in some channels. Angles differ by at most half a turn."""
+    if channels[0] in recording.angles:
+        differences = (differences + 180) % 360 - 180
+    return np.linalg.norm(differences, axis=1)

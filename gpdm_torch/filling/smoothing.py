@@ -1,12 +1,11 @@
-"""The noise of sound points, removed by a Gaussian process whose roughness follows the motion.
+"""The jitter of sound points, removed by a Gaussian process whose roughness follows the motion.
 
-    y_t = f_t + ε_t,  ε_t ~ N(0, σ²),  Δ³f_t ~ N(0, q_t)
+    y_t = f_t + ε_t,  ε_t − ρ ε_{t−1} ~ N(0, σ²),  Δ³f_t ~ N(0, q_t)
 
-σ² and q_t follow MacKay's fixed point for the marginal likelihood, so there is no cut-off to choose. Each q_t is
-fitted to the frames around it, which keeps an impact sharp while a rest is smoothed hard.
+σ², ρ and q_t are fitted by fixed points of the marginal likelihood, so there is no cut-off to choose. Each q_t is
+fitted to the frames around it, which keeps an impact sharp while a rest is smoothed hard. ρ allows for a tracker's
+errors, which persist from one frame to the next and would otherwise pass for motion.
 """
-
-from functools import cache
 
 import numpy as np
 from jaxtyping import Bool, Float
@@ -15,78 +14,142 @@ from scipy.ndimage import gaussian_filter1d
 
 from gpdm_torch.data.gaps import Mask, tracks
 from gpdm_torch.data.recording import Array, Recording
+from gpdm_torch.filling.bones import steadied
 from gpdm_torch.filling.rotations import Unwound
-from gpdm_torch.filling.screening.screen import is_continuous
+from gpdm_torch.filling.screening import labels
+from gpdm_torch.filling.screening.screen import is_continuous, points_of
 from gpdm_torch.models.estimate import Estimate
 from gpdm_torch.progress import track
 
-_JERK = np.array([-1.0, 3.0, -3.0, 1.0])
-_STEPS = 15
+_STEPS = 10
+_START = 1000.0  # the first σ²/q_t. Where jitter cannot be told from motion, the fit stays near it
 _WIDTH = 5.0  # frames: the standard deviation of the window that fits a q_t. Wider is steadier, and blunts impacts
-_POOLED = 0.02  # degrees of freedom a frame that the recording's mean q counts for, against those in the window
-_STIFFNESS = (1e-4, 1e9)  # the range of σ²/q_t: from no smoothing to what the solver's precision allows
+_POOLED = 0.2  # degrees of freedom a frame that the recording's usual q counts for, against those in the window
+_MEMORY = 0.017  # seconds: jitter persists for no longer, so whatever is slower is motion
+_USUAL_RATE = 60.0  # frames a second, for a recording that does not say
+_OUTLYING = 5.0  # median innovations: a greater one counts as no more, or impacts would pass for jitter
 _FEWEST = 16  # observed frames
+
+_JERK = np.array([-1.0, 3.0, -3.0, 1.0])
+_STEP = np.array([-1.0, 1.0])
+_STIFFNESS = np.geomspace(1e-4, 1e8, 40)  # the range of σ²/q_t: from no smoothing to what the solver's precision allows
+_FREQUENCIES = (np.arange(300) + 0.5) * np.pi / 300
 
 
 def smoothed(recording: Recording, estimate: Estimate) -> Estimate:
     """`estimate` fills the recording's gaps. Its fills are smoothed too, so that they still join the data."""
     assert estimate.std is not None
-    unwound, signals = Unwound(recording.with_values(estimate.mean)), set(recording.signals)
-    mean, std, values = estimate.mean.copy(), estimate.std.copy(), unwound.smooth.values
+    unwound = Unwound(recording.with_values(estimate.mean))
+    values = unwound.smooth.values
+    mean = estimate.mean.copy()
+    std = estimate.std.copy()
+    signals = set(recording.signals)
     groups = [own.channels for own in tracks(recording) if signals.issuperset(own.channels)]
+    most_persistent = float(np.exp(-1 / (_MEMORY * (recording.fps or _USUAL_RATE))))
     for group in track(groups, "Smoothing"):
         channels = [i for i in group if is_continuous(values[:, i])]
         observed = ~np.isnan(recording.values[:, channels]).max(1, initial=False)
         if not channels or observed.sum() < _FEWEST:
             continue
-        curve, variance = smooth(values[:, channels], observed)
+        curve, variance = smooth(values[:, channels], observed, most_persistent)
         mean[:, channels] += np.nan_to_num(curve - values[:, channels]) * unwound.signs.get(group, 1)
         std[:, channels] = np.hypot(std[:, channels], np.sqrt(np.nan_to_num(variance)))
         if group in unwound.quaternions:
             mean[:, group] /= np.linalg.norm(mean[:, group], axis=1, keepdims=True)
     locked = recording.locked
-    return Estimate(np.where(locked, estimate.mean, mean), np.where(locked, estimate.std, std))
+    mean[locked] = estimate.mean[locked]
+    std[locked] = estimate.std[locked]
+    _steady_bones(recording, mean, std)
+    return Estimate(mean, std)
 
 
-def smooth(values: Float[Array, "frames d"], observed: Bool[Mask, " frames"]) -> tuple[Array, Array]:
-    """The posterior mean and variance of f. Each coordinate has its own σ², and they share σ²/q_t."""
-    empty, centre = np.isnan(values).max(1), np.nanmean(values, 0)
+def _steady_bones(recording: Recording, mean: Array, std: Array) -> None:
+    """In place."""
+    for size in (2, 3):
+        if points := [own for own in points_of(recording) if len(own.channels) == size]:
+            channels = np.array([own.channels for own in points])
+            variance = (std[:, channels] ** 2).mean(2).T
+            bodies = labels.bodies([own.name for own in points])
+            mean[:, channels] = steadied(mean[:, channels].swapaxes(0, 1), variance, bodies).swapaxes(0, 1)
+
+
+def smooth(
+    values: Float[Array, "frames d"], observed: Bool[Mask, " frames"], most_persistent: float = 0.0
+) -> tuple[Array, Array]:
+    """The posterior mean and variance of f. Each coordinate has its own σ², and they share ρ and σ²/q_t.
+
+    Args:
+        values: y, with NaN where it is left empty.
+        observed: The frames that were recorded. The others hold fills, which have no jitter to learn from.
+        most_persistent: The greatest ρ.
+    """
+    empty = np.isnan(values).max(1)
     whole = np.convolve(empty, np.ones(len(_JERK)), "valid") == 0  # no difference reaches across an empty frame
-    centred, stiffness = np.where(empty[:, None], 0, values - centre), np.ones(len(whole))
+    centre = np.nanmean(values, 0)
+    centred = np.where(empty[:, None], 0, values - centre)
+    counted = observed & ~empty
+    stiffness = np.full(len(whole), _START)
+    persistence = most_persistent
     for _ in range(_STEPS):
-        curve = posterior_mean(centred, stiffness * whole)
-        freedom = _freedom(stiffness) * whole
-        leverage = np.pad(np.where(whole, freedom, 1), (1, 2), "edge")
-        noise = ((centred - curve)[observed] ** 2).sum(0) / ((1 - leverage[observed]).sum() + 1e-9) + 1e-300
-        rough = (np.diff(curve, len(_JERK) - 1, axis=0) ** 2 / noise).mean(1) * whole
-        stiffness = _stiffness(rough, freedom)
-    return np.where(empty[:, None], np.nan, curve + centre), np.where(empty, np.nan, leverage)[:, None] * noise
+        curve = posterior_mean(centred, stiffness * whole, persistence)
+        leverage, lagged, variance = np.pad(_shares(stiffness, persistence), ((0, 0), (1, 2)), "edge")
+        residuals = (centred - curve) * counted[:, None]
+        innovations = residuals - persistence * np.pad(residuals[:-1], ((1, 0), (0, 0)))
+        innovations *= counted[:, None]
+        limit = _OUTLYING * np.median(np.abs(innovations[counted]), 0)
+        innovations = innovations.clip(-limit, limit)
+        freedom = (1 - leverage[counted]).sum() + 1e-9
+        noise = (innovations**2).sum(0) / freedom + 1e-200
+        # Smoothing alone correlates the innovations by −lagged. What is left over belongs in ρ.
+        excess = (innovations[1:] * innovations[:-1] / noise).mean(1).sum() + lagged[1:][
+            counted[1:] & counted[:-1]
+        ].sum()
+        persistence = float(np.clip(persistence + excess / freedom, 0, most_persistent))
+        rough = (np.diff(curve, len(_JERK) - 1, axis=0) ** 2 / noise).mean(1)
+        stiffness = _stiffness(rough * whole, leverage[1:-2] * whole, counted[1:-2] & whole)
+    return np.where(empty[:, None], np.nan, curve + centre), np.where(empty, np.nan, variance)[:, None] * noise
 
 
-def posterior_mean(values: Float[Array, "frames d"], stiffness: Float[Array, " frames-3"]) -> Float[Array, "frames d"]:
-    """f = (I + Dᵀ diag(σ²/q) D)⁻¹ y, where D takes third differences."""
-    bands = np.zeros((len(_JERK), len(values)))
-    for lag in range(len(_JERK)):
-        products = np.convolve(stiffness, _JERK[lag:] * _JERK[: len(_JERK) - lag])
-        bands[lag, : len(products)] = products + (lag == 0)
-    return solveh_banded(bands, values, lower=True, check_finite=False)
+def posterior_mean(
+    values: Float[Array, "frames d"], stiffness: Float[Array, " frames-3"], persistence: float = 0.0
+) -> Float[Array, "frames d"]:
+    """f = (R + D₃ᵀ diag(σ²/q) D₃)⁻¹ R y, where Dₖ takes k-th differences and R = (1 − ρ)² I + ρ D₁ᵀ D₁."""
+    bands = _bands(_JERK, stiffness)
+    bands[: len(_STEP)] += _bands(_STEP, np.full(len(values) - 1, persistence))
+    bands[0] += (1 - persistence) ** 2
+    curvature = np.diff(values, 2, axis=0, prepend=values[:1], append=values[-1:])
+    weighted = (1 - persistence) ** 2 * values - persistence * curvature
+    return solveh_banded(bands, weighted, lower=True, check_finite=False)
 
 
-def _stiffness(rough: Array, freedom: Array) -> Array:
-    """σ²/q_t = the degrees of freedom around t ÷ the (Δ³f)²/σ² there."""
-    usual = (
-        np.median(gaussian_filter1d(rough, _WIDTH)[freedom > 0]) / freedom[freedom > 0].mean() if freedom.any() else 1
-    )
-    around = gaussian_filter1d(rough, _WIDTH) + _POOLED * usual + 1e-30
-    return ((gaussian_filter1d(freedom, _WIDTH) + _POOLED) / around).clip(*_STIFFNESS)
+def _bands(difference: Array, weights: Array) -> Array:
+    """The lower bands of Dᵀ diag(weights) D, where each row of D is `difference`, one frame later than the last."""
+    width = len(difference)
+    bands = np.zeros((width, len(weights) + width - 1))
+    for lag in range(width):
+        products = np.convolve(weights, difference[lag:] * difference[: width - lag])
+        bands[lag, : len(products)] = products
+    return bands
 
 
-def _freedom(stiffness: Array) -> Array:
-    """A frame's share of the fit, which is also its variance over σ²: the mean over ω of 1 / (1 + λ (2 sin ω/2)⁶)."""
-    return np.interp(np.log(stiffness), *_freedom_table())
+def _stiffness(rough: Array, leverage: Array, counted: Mask) -> Array:
+    """σ²/q_t = the degrees of freedom around t ÷ the (Δ³f)²/σ² there, each pooled with the recording's usual."""
+    around = gaussian_filter1d(rough, _WIDTH)
+    usual = np.median(around[counted]) / leverage[counted].mean() if counted.any() else 1
+    stiffness = (gaussian_filter1d(leverage, _WIDTH) + _POOLED) / (around + _POOLED * usual + 1e-30)
+    return stiffness.clip(_STIFFNESS[0], _STIFFNESS[-1])
 
 
-@cache
-def _freedom_table() -> tuple[Array, Array]:
-    logs, frequencies = np.log(np.geomspace(*_STIFFNESS, 100)), (np.arange(1000) + 0.5) * np.pi / 1000
-    return logs, (1 / (1 + np.exp(logs)[:, None] * (2 * np.sin(frequencies / 2)) ** 6)).mean(1)
+def _shares(stiffness: Float[Array, " n"], persistence: float) -> Float[Array, "3 n"]:
+    """A frame's weight in its own estimate, its weight in the next frame's, and its posterior variance over σ².
+
+    They are the means over ω of h, h cos ω and h / r, as if the stiffness λ were the same everywhere:
+
+        h = r / (r + λ (2 sin ω/2)⁶),  r = 1 + ρ² − 2ρ cos ω
+    """
+    cosines = np.cos(_FREQUENCIES)
+    precision = 1 + persistence**2 - 2 * persistence * cosines
+    passed = precision / (precision + _STIFFNESS[:, None] * (2 - 2 * cosines) ** 3)
+    tables = np.array([np.ones_like(cosines), cosines, 1 / precision]) @ passed.T / len(cosines)
+    logs = np.log(stiffness)
+    return np.array([np.interp(logs, np.log(_STIFFNESS), table) for table in tables])

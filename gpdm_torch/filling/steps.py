@@ -1,6 +1,6 @@
 """The steps of `fill` and `clean`: screen, estimate what is missing or suspect, and apply the policy."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
@@ -23,6 +23,7 @@ from gpdm_torch.filling.screening import Screening, screen
 from gpdm_torch.filling.screening.tuning import MANY
 from gpdm_torch.filling.smoothing import smoothed
 from gpdm_torch.filling.together import pairs_with, shared_channels, with_placed
+from gpdm_torch.filling.verdict import on_trial, verdict
 from gpdm_torch.models.base import Model
 from gpdm_torch.models.checkpoint import load
 from gpdm_torch.models.context import available_device
@@ -42,6 +43,18 @@ class Filled:
     def table_rows(self, file: str | None = None) -> list[list[str]]:
         """The cells of the table of changes: a row for each of the estimate's faults, and then for each doubt."""
         return table_rows(self.recording, self.estimate.faults, self.estimate.doubts, file)
+
+
+@dataclass(frozen=True, eq=False)
+class _Draft:
+    """A recording on its way from the screening to the result."""
+
+    screening: Screening
+    trusted: Recording
+    target: Recording  # the one whose gaps count: the trusted one for `clean`, and the given one for `fill`
+    left: Reasons
+    estimate: Estimate | None = None  # of the trusted recording, if a model was needed
+    model: Model | None = None
 
 
 @dataclass
@@ -111,9 +124,12 @@ class Filler:
             else:
                 screenings = [as_asked(*own) for own in zip(placed, changes, strict=True)]
             if self.model is None:
-                results = self._fit(screenings, progress)
+                references = [screening.trusted() for screening in self._screened(self.references)]
+                estimate = partial(self._fit, references=references, progress=progress)
             else:
-                results = [self._impute(screening, named) for screening in screenings]
+                estimate = partial(self._impute, named=named)
+            drafts = _improvements(screenings, estimate) if self.repair and changes is None else estimate(screenings)
+            results = [self._finish(draft) for draft in drafts]
         if self.list_changes is not None:
             files = zip(results, names_in_table(recordings), strict=True)
             write_table(self.list_changes, [row for filled, file in files for row in filled.table_rows(file)])
@@ -143,44 +159,56 @@ class Filler:
                 f"These have too few sound frames to be judged, so they stay as they are: {listed(screening.unjudged)}."
             )
 
-    def _fit(self, screenings: list[Screening], progress: bool) -> list[Filled]:
+    def _fit(self, screenings: list[Screening], references: list[Recording], progress: bool) -> list[_Draft]:
         shared = shared_channels([screening.given for screening in screenings])
         shown = [Evidence(s.trusted(), self._span(s.given), pairs_with(s.given, shared)) for s in screenings]
-        references = [screening.trusted() for screening in self._screened(self.references)]
         shown += [Evidence(own, _seen_span(own), pairs_with(own, shared)) for own in references]
         seen = np.zeros(len(shared.channels), bool)
         for own in shown:
             seen[list(own.pairs.values())] |= ~np.isnan(own.recording.values[:, list(own.pairs)]).all(axis=0)
-        targets, lefts = [], []
+        drafts = []
         for screening, own in zip(screenings, shown, strict=False):
             known = np.array([i in own.pairs and seen[own.pairs[i]] for i in range(len(own.recording.channels))])
-            targets.append(own.recording if self.repair else screening.given)
-            lefts.append(before_fitting(targets[-1], known, Left.NEVER_SEEN, self.extrapolate, self.max_gap))
-        model = None
-        if any(map(_wants, targets, lefts)):
-            fit = partial(train, self.config, seed=self.seed, progress=progress, device=self.device)
-            estimates, model = learn(shown, shared, fit)
-        else:
-            estimates = [_untouched(own.recording) for own in shown]
-        return [self._finish(*own, model) for own in zip(screenings, targets, estimates, lefts, strict=False)]
+            drafts.append(self._draft(screening, own.recording, known, Left.NEVER_SEEN))
+        if not any(map(self._needs_a_model, drafts)):
+            return drafts
+        fit = partial(train, self.config, seed=self.seed, progress=progress, device=self.device)
+        estimates, model = learn(shown, shared, fit)
+        return [replace(draft, estimate=own, model=model) for draft, own in zip(drafts, estimates, strict=False)]
 
-    def _impute(self, screening: Screening, named: bool) -> Filled:
-        shown = Evidence(screening.trusted(), self._span(screening.given), match(screening.given, self.model, named))
-        target = shown.recording if self.repair else screening.given
-        known = np.isin(np.arange(len(target.channels)), list(shown.pairs))
-        left = before_fitting(target, known, Left.NOT_IN_THE_MODEL, self.extrapolate, self.max_gap)
-        if not _wants(target, left):
-            return self._finish(screening, target, _untouched(shown.recording), left, None)
-        return self._finish(screening, target, impute(shown, self.model), left, self.model)
+    def _impute(self, screenings: list[Screening], named: bool) -> list[_Draft]:
+        drafts = []
+        for screening in screenings:
+            given = screening.given
+            shown = Evidence(screening.trusted(), self._span(given), match(given, self.model, named))
+            known = np.isin(np.arange(len(given.channels)), list(shown.pairs))
+            draft = self._draft(screening, shown.recording, known, Left.NOT_IN_THE_MODEL)
+            if self._needs_a_model(draft):
+                draft = replace(draft, estimate=impute(shown, self.model), model=self.model)
+            drafts.append(draft)
+        return drafts
+
+    def _draft(self, screening: Screening, trusted: Recording, known: Mask, otherwise: Left) -> _Draft:
+        target = trusted if self.repair else screening.given
+        left = before_fitting(target, known, otherwise, self.extrapolate, self.max_gap)
+        return _Draft(screening, trusted, target, left)
+
+    def _needs_a_model(self, draft: _Draft) -> bool:
+        """A fault is weighed against its fill even if a limit then leaves that fill out."""
+        wanted = np.isnan(draft.target.values) & (draft.left == 0)
+        return bool(wanted.any() or (self.repair and draft.screening.suspect.any()))
 
     def _span(self, recording: Recording) -> slice:
         return slice(0, len(recording.values)) if self.extrapolate else _seen_span(recording)
 
-    def _finish(
-        self, screening: Screening, target: Recording, estimate: Estimate, left: Reasons, model: Model | None
-    ) -> Filled:
-        """`estimate` is of the trusted recording. `target` is the one whose gaps count: that, or else the given."""
-        faults, repaired = sized_faults(screening, estimate), None
+    def _finish(self, draft: _Draft) -> Filled:
+        screening = draft.screening
+        target = draft.target
+        left = draft.left
+        model = draft.model
+        estimate = draft.estimate or _untouched(draft.trusted)
+        faults = sized_faults(screening, estimate)
+        repaired = None
         if self.repair:
             given = screening.given.values
             repaired = ~np.isnan(given) & (target.values != given)
@@ -203,8 +231,15 @@ def _seen_span(recording: Recording) -> slice:
     return slice(seen[0], seen[-1] + 1) if len(seen) else slice(0, len(recording.values))
 
 
-def _wants(recording: Recording, left: Reasons) -> bool:
-    return bool((np.isnan(recording.values) & (left == 0)).any())
+def _improvements(screenings: list[Screening], estimate: Callable[[list[Screening]], list[_Draft]]) -> list[_Draft]:
+    """Fill every suspect stretch, keep the repairs that are expected to gain, and fill again with the rest believed."""
+    drafts = estimate([on_trial(screening) for screening in screenings])
+    verdicts = [verdict(screening, draft.estimate) for screening, draft in zip(screenings, drafts, strict=True)]
+    pairs = list(zip(verdicts, drafts, strict=True))
+    if all(np.array_equal(own.suspect, draft.screening.suspect) for own, draft in pairs):
+        return [replace(draft, screening=own) for own, draft in pairs]
+    del drafts, pairs  # an hour of markers is 400 MB
+    return estimate(verdicts)
 
 
 def _untouched(recording: Recording) -> Estimate:

@@ -62,10 +62,14 @@ def test_an_animal_of_two_points_is_not_filled_outside_its_track():
     assert empty[:30, 4:].all() and empty.sum() == 30 * 4
 
 
-def test_the_banded_smoother_is_the_dense_one():
+@pytest.mark.parametrize("persistence", [0.0, 0.7])
+def test_the_banded_smoother_is_the_dense_one(persistence):
     random = np.random.default_rng(0)
     values, stiffness, jerk = random.normal(size=(30, 2)), random.uniform(0, 50, 27), np.diff(np.eye(30), 3, axis=0)
-    assert_allclose(posterior_mean(values, stiffness), np.linalg.solve(np.eye(30) + jerk.T * stiffness @ jerk, values))
+    step = np.diff(np.eye(30), axis=0)
+    precision = (1 - persistence) ** 2 * np.eye(30) + persistence * step.T @ step
+    dense = np.linalg.solve(precision + jerk.T * stiffness @ jerk, precision @ values)
+    assert_allclose(posterior_mean(values, stiffness, persistence), dense)
 
 
 def test_smoothing_keeps_an_impact_and_quiets_a_rest():

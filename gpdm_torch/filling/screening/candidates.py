@@ -3,12 +3,15 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit
+from scipy.special import expit, logit
 
 from gpdm_torch.data.faults import Kind
 from gpdm_torch.data.gaps import Mask
 from gpdm_torch.data.recording import Array
-from gpdm_torch.filling.screening.robust import Frames
+from gpdm_torch.filling.screening import tuning
+from gpdm_torch.filling.screening.robust import Frames, totals
+
+LEAST_ODDS = float(logit(tuning.DOUBTFUL))  # of a candidate
 
 
 class Stretch(NamedTuple):
@@ -16,6 +19,15 @@ class Stretch(NamedTuple):
     stop: int
     kind: Kind
     probability: float = 1.0
+    is_query: bool = False  # only some of its frames may be wrong, and it takes a fill to say which
+
+
+def covered(stretches: list[Stretch], frames: int) -> Mask:
+    """Which of so many frames lie in the stretches."""
+    marks = np.zeros(frames, bool)
+    for stretch in stretches:
+        marks[stretch.start : stretch.stop] = True
+    return marks
 
 
 class Candidates(NamedTuple):
@@ -34,8 +46,18 @@ class Candidates(NamedTuple):
     def faulty(self, cost_at_gap: float) -> list[Stretch]:
         """The stretches, none touching another, whose log odds have the greatest sum."""
         odds = self.odds - cost_at_gap * self.beside_gap
-        likely = np.flatnonzero(odds > 0)
-        chosen = likely[best_apart(self.starts[likely], self.stops[likely], odds[likely])]
+        return self._best(odds, odds)
+
+    def doubtful(self, cost_at_gap: float, taken: Mask) -> list[Stretch]:
+        """The likeliest of the other stretches that are worth a look, outside the `taken` frames."""
+        odds = self.odds - cost_at_gap * self.beside_gap
+        before = totals(taken)
+        free = (before[self.stops] == before[self.starts]) & (odds < 0)
+        return self._best(odds, (odds - LEAST_ODDS) * free)
+
+    def _best(self, odds: Array, gains: Array) -> list[Stretch]:
+        likely = np.flatnonzero(gains > 0)
+        chosen = likely[best_apart(self.starts[likely], self.stops[likely], gains[likely])]
         columns = self.starts, self.stops, self.kinds, expit(odds)
         return [*map(Stretch, *(column[chosen].tolist() for column in columns))]
 

@@ -17,17 +17,17 @@ class Edges:
         depths, weights = np.concatenate(self.depths), np.minimum(np.diff(np.concatenate(self.gaps)) / tuning.LONG, 1)
         bad = (depths > 0) & (depths <= tuning.EDGE)
         self.odds = float(((weights * bad).sum() + tuning.EDGES[1]) / ((weights * ~bad).sum() + tuning.EDGES[0]))
-        self.deep = int(np.quantile(depths[bad], tuning.DEEP, method="higher")) if bad.sum() > 2 else 0
+        self.deep = int(depths[bad].max()) if bad.sum() > 2 else 0
 
     def widened(self, point: int, stretches: list[Stretch], movable: Bool[Mask, " frames"]) -> list[Stretch]:
         """A bad edge reaches to the last fault near it. Where bad edges are the rule, no edge is believed.
 
         Nor is one that faces a fading edge: a missed one spoils a fill, and a lost one hardly does. Each is then as
-        deep as the deep ones that were found, unless its gap is short or its own fault is shallow.
+        deep as the deepest that was found, since a fault fades out unseen, unless its gap is short.
         """
         gaps, found, suspect = self.gaps[point], self.depths[point], self.suspect[point]
         wary = (self.odds > tuning.WARY) | ((found > 2) & (found <= tuning.EDGE)).any(1, keepdims=True)
-        guess = np.where(found > 0, found + tuning.MARGIN, self.deep).clip(max=self.deep).clip(max=np.diff(gaps) // 2)
+        guess = np.minimum(self.deep, np.diff(gaps) // 2)
         depths, wider = np.maximum(found.clip(max=tuning.EDGE), wary * guess), suspect.copy()
         for (start, stop), (before, after) in zip(gaps[depths.any(1)], depths[depths.any(1)], strict=True):
             wider[max(start - before, 0) : start] = wider[stop : stop + after] = True

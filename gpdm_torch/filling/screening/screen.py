@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 from jaxtyping import Float, Int
+from numpy.typing import NDArray
 from scipy.special import expit
 
 from gpdm_torch.data.faults import Fault
@@ -13,7 +14,7 @@ from gpdm_torch.data.recording import Array, Recording
 from gpdm_torch.filling.rotations import Unwound, near_gimbal_lock
 from gpdm_torch.filling.screening import labels, tuning
 from gpdm_torch.filling.screening.body import Positions, Ties, ties_of
-from gpdm_torch.filling.screening.candidates import Stretch
+from gpdm_torch.filling.screening.candidates import Stretch, covered
 from gpdm_torch.filling.screening.events import Signal, without_events
 from gpdm_torch.filling.screening.robust import Frames, quantile, spaced
 from gpdm_torch.filling.screening.search import faulty_stretches
@@ -30,10 +31,20 @@ class Screening:
     unjudged: list[str] = field(default_factory=list)  # seen in too few frames, or trusted in too few
     refusal: str = ""  # why nothing can be judged
     doubts: list[Fault] = field(default_factory=list)  # what may be wrong, and is believed all the same
+    queries: list[Fault] = field(default_factory=list)  # around a tracker's lone steps: only a fill can judge them
 
     @classmethod
     def trusting(cls, recording: Recording, refusal: str = "") -> "Screening":
         return cls(recording, np.zeros(recording.values.shape, bool), refusal=refusal)
+
+    def with_faults(self, faults: list[Fault], doubts: list[Fault]) -> "Screening":
+        """The same recording with these faults, whose observed values are then the suspect ones."""
+        result = replace(self, suspect=np.zeros_like(self.suspect), faults=faults, doubts=doubts, queries=[])
+        for fault in faults:
+            if fault.kind != "swap":
+                result.suspect[fault.first : fault.last + 1, fault.channels] = True
+        result.suspect &= result.relabel(~np.isnan(self.given.values))
+        return result
 
     @property
     def unadmitted(self) -> float:
@@ -42,7 +53,7 @@ class Screening:
         admitted = sum(self.suspect[fault.first : fault.last + 1, fault.channels].sum() for fault in unlikely)
         return float(self.suspect.sum() - admitted) / _observed(self.given)
 
-    def relabel(self, values: Array, back: bool = False) -> Array:
+    def relabel(self, values: NDArray, back: bool = False) -> NDArray:
         """Undo the swaps in frames × channels, or with `back` make them again, in place."""
         swaps = [fault for fault in self.faults if fault.kind == "swap"]
         for swap in reversed(swaps) if back else swaps:
@@ -96,11 +107,11 @@ def _screen_points(result: Screening, points: list[Track]) -> None:
     )
     result.faults += [_as_fault(swap, points) for swap in swaps]
     found = faulty_stretches(positions, ties, doubt, fitted)
-    may_be_sensors = recording.likelihood is None and not recording.units and not all(map(_has_body, ties))
-    covered = sum(own.stop - own.start for stretches in found for own in stretches) / doubt.size
-    if may_be_sensors and covered < tuning.MOST:  # events are rare, and a wreck is to be refused
-        weighed = without_events([*map(Signal, positions)], names, found)
-        found = [own if _has_body(tied) else lone for tied, own, lone in zip(ties, found, weighed, strict=True)]
+    from_video = recording.likelihood is not None or positions.shape[2] == 2
+    if not from_video:  # markers do not slide off and snap back, so their lone steps are real
+        found = [_without_queries(own) for own in found]
+    if recording.likelihood is None and not recording.units:
+        found = _allowing_for_sensors(positions, ties, names, found)
     _add_stretches(result, points, positions, found)
     positions[doubt > 0] = np.nan
     if _erratic(positions, ties):
@@ -109,8 +120,24 @@ def _screen_points(result: Screening, points: list[Track]) -> None:
         )
 
 
-def _has_body(ties: Ties) -> bool:
-    return bool(len(ties.neighbours)) and bool((ties.variance < (tuning.LOOSE * ties.usual) ** 2).any())
+def _allowing_for_sensors(
+    positions: Positions, ties: list[Ties], names: list[str], found: list[list[Stretch]]
+) -> list[list[Stretch]]:
+    """A point that keeps no distance to any other may be a sensor's axes, and is judged as a lone signal."""
+    lone = [not len(own.neighbours) or all(own.variance > (tuning.LOOSE * own.usual) ** 2) for own in ties]
+    suspect = np.mean([_faulty(own, positions.shape[1]) for own in found])
+    if not any(lone) or suspect > tuning.MOST:  # events are rare, and a wreck is to be refused
+        return found
+    weighed = without_events([*map(Signal, positions)], names, [_without_queries(own) for own in found])
+    return [own if is_lone else tied for is_lone, own, tied in zip(lone, weighed, found, strict=True)]
+
+
+def _without_queries(stretches: list[Stretch]) -> list[Stretch]:
+    return [stretch for stretch in stretches if not stretch.is_query]
+
+
+def _faulty(stretches: list[Stretch], frames: int) -> Mask:
+    return covered([stretch for stretch in stretches if stretch.probability >= 0.5], frames)
 
 
 def _screen_channels(result: Screening, channels: list[int]) -> None:
@@ -127,7 +154,7 @@ def _screen_channels(result: Screening, channels: list[int]) -> None:
     owners = {i: track for i, track in owners.items() if is_continuous(unwound.smooth.values[:, i])}
     values = np.ascontiguousarray(unwound.smooth.values[:, list(owners)].T)[..., None]
     ties = ties_of(values, np.arange(len(values)))
-    found = faulty_stretches(values, ties, np.zeros(values.shape[:2]), {})
+    found = [_without_queries(own) for own in faulty_stretches(values, ties, np.zeros(values.shape[:2]), {})]
     wholes = [whole_of[track.channels[0]] for track in owners.values()]
     signals = [
         Signal(own, tuning.DEGREES / track.scale if whole.units == "deg" else 0.0)
@@ -144,17 +171,17 @@ def is_continuous(values: Float[Array, " frames"]) -> bool:
 
 def _add_stretches(result: Screening, owners: list[Track], positions: Positions, found: list[list[Stretch]]) -> None:
     for track, own, stretches in zip(owners, positions, found, strict=True):
-        seen, faulty = ~np.isnan(own[:, 0]), np.zeros(len(own), bool)
-        for start, stop, _, probability in stretches:
-            faulty[start:stop] = probability >= 0.5
-        if seen.any() and seen.sum() - (seen & faulty).sum() < tuning.SHORTEST:
+        seen = ~np.isnan(own[:, 0])
+        if seen.any() and (seen & ~_faulty(stretches, len(own))).sum() < tuning.SHORTEST:
             result.unjudged.append(track.name)
             continue
-        for start, stop, kind, probability in stretches:
+        for start, stop, kind, probability, is_query in stretches:
             if result.suspect[start:stop, track.channels][seen[start:stop]].all():
                 continue
             fault = Fault(kind, (track.name,), start, stop - 1, np.nan, track.channels, probability)
-            if probability >= 0.5:
+            if is_query:
+                result.queries.append(fault)
+            elif probability >= 0.5:
                 result.suspect[start:stop, track.channels] |= seen[start:stop, None]
                 result.faults.append(fault)
             elif probability >= tuning.DOUBTFUL:
@@ -162,14 +189,14 @@ def _add_stretches(result: Screening, owners: list[Track], positions: Positions,
 
 
 def _doubt(recording: Recording, points: list[Track]) -> Float[Array, "points frames"]:
-    """The tracker's own log odds of a fault, log (1 − p)/p, where they are positive.
+    """The tracker's own log odds of a fault, log (1 − p)/p, as far as they exceed those at TRUSTED_SCORE.
 
     Scores are not calibrated, so p is relative to the recording's good ones. A high one proves nothing.
     """
     if recording.likelihood is None or not (recording.likelihood > 0).any():
         return np.zeros((len(points), len(recording.values)))
     scores = recording.likelihood[:, [recording.points.index(track.channels) for track in points]].T
-    good = np.quantile(recording.likelihood[recording.likelihood > 0], tuning.GOOD_SCORE)
+    good = np.quantile(recording.likelihood[recording.likelihood > 0], tuning.USUAL)
     odds = np.log(1 / np.nan_to_num(scores / good, nan=1).clip(1e-3, tuning.TRUSTED_SCORE) - 1)
     return odds - np.log(1 / tuning.TRUSTED_SCORE - 1)
 

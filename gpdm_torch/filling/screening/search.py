@@ -1,13 +1,15 @@
 """All the points' faults, each judged by neighbours that are themselves believed."""
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Bool, Float
+from scipy.ndimage import binary_dilation
+from scipy.special import expit, logit
 
+from gpdm_torch.data.gaps import Mask, runs
 from gpdm_torch.data.recording import Array
 from gpdm_torch.filling.screening import tuning
 from gpdm_torch.filling.screening.body import Positions, Ties
-from gpdm_torch.filling.screening.candidates import Candidates, Stretch
-from gpdm_torch.filling.screening.doubted import unlikely
+from gpdm_torch.filling.screening.candidates import Candidates, Stretch, covered
 from gpdm_torch.filling.screening.edges import Edges, cost_at_gap
 from gpdm_torch.filling.screening.motion import Motion
 from gpdm_torch.filling.screening.stretches import Trial
@@ -17,16 +19,22 @@ from gpdm_torch.progress import track
 def faulty_stretches(
     positions: Positions, ties: list[Ties], doubt: Float[Array, "points frames"], fitted: dict[int, Motion]
 ) -> list[list[Stretch]]:
-    """Each point's faults. A suspect is tried again if its neighbours' faults have changed at the same time.
+    """Each point's faults, doubts and queries. A suspect is tried again if its neighbours' faults change beside it.
 
-    `fitted` has the motions of some points, which serve for their first trial.
+    Args:
+        positions: NaN where a point is missing.
+        ties: Each point's.
+        doubt: Positive where the tracker doubts a point, which is then no evidence. Negative for a person's label.
+        fitted: The motions of some points, which serve for their first trial.
     """
     if not ties:
         return []
-    candidates, found = [Candidates.none() for _ in ties], [list[Stretch]() for _ in ties]
-    observed, distrusted = ~np.isnan(positions[..., 0]), doubt > 0
+    observed = ~np.isnan(positions[..., 0])
+    distrusted = doubt > 0
     seen = observed & ~distrusted
-    waiting, doubted = [point for point, own in enumerate(ties) if own.reach > 0], found.copy()
+    abrupt = np.zeros_like(seen)
+    candidates = [Candidates.none() for _ in ties]
+    waiting = [point for point, own in enumerate(ties) if own.reach > 0]
     cost = cost_at_gap()
     for _ in range(tuning.PASSES):
         for point in track(waiting, "Looking for bad points"):
@@ -35,17 +43,57 @@ def faulty_stretches(
             motion = fitted.pop(point, None) or Motion(
                 np.where(seen[point, :, None], positions[point], np.nan), own.reach, around
             )
-            candidates[point] = Trial(motion, own, doubt[point]).candidates()
-            doubted[point] = unlikely(positions[point], around, own, motion, doubt[point])
+            trial = Trial(motion, own, doubt[point])
+            abrupt[point, trial.abrupt] = True
+            candidates[point] = _among_lone_steps(trial, cost)
         found = [own.faulty(cost) for own in candidates]
-        suspect = np.zeros_like(seen)
-        for marks, stretches in zip(suspect, found, strict=True):
-            for start, stop, *_ in stretches:
-                marks[start:stop] = True
+        suspect = np.array([covered(stretches, seen.shape[1]) for stretches in found])
         edges = Edges(suspect, observed)
-        assumed, cost = cost, cost_at_gap(edges.odds)
-        changed, distrusted = seen & (distrusted != (suspect | (doubt > 0))), suspect | (doubt > 0)
+        assumed = cost
+        cost = cost_at_gap(edges.odds)
+        changed = seen & (distrusted != suspect)
+        distrusted = suspect | (doubt > 0)
         waiting = [i for i, own in enumerate(ties) if found[i] and (changed[own.neighbours] & suspect[i]).any()]
         if not waiting and cost == assumed:
             break
-    return [edges.widened(point, own, doubt[point] == 0) + doubted[point] for point, own in enumerate(found)]
+    abrupt &= 2 * abrupt.sum(0) <= max(len(ties), 2)  # a step that most points take is the camera's or the body's
+    results = []
+    for point, stretches in enumerate(found):
+        faults = edges.widened(point, stretches, doubt[point] == 0) + _unlikely(observed[point], doubt[point])
+        taken = covered(faults, seen.shape[1])
+        queries = _around(abrupt[point], observed[point] & (doubt[point] == 0) & ~taken)
+        results.append(faults + candidates[point].doubtful(assumed, taken) + queries)
+    return results
+
+
+def _among_lone_steps(trial: Trial, cost: float) -> Candidates:
+    """The trial's candidates. A long one is less likely if the point often takes a step that no fault explains.
+
+    A tracker that slides off and snaps back takes such steps. The frames between two of them are then as likely to be
+    the sound ones, unless their pose is strange.
+    """
+    candidates = trial.candidates()
+    faults = [own._replace(stop=own.stop + 1) for own in candidates.faulty(cost)]
+    lone = ~covered(faults, len(trial.doubt))[trial.abrupt]
+    if not lone.any():
+        return candidates
+    restlessness = np.log1p(lone.sum() / len(trial.seen) / tuning.RARE)
+    strange = trial.pose(*np.searchsorted(trial.seen, [candidates.starts, candidates.stops])) >= tuning.POSE
+    length_cost = tuning.LENGTH * np.log(candidates.stops - candidates.starts) * ~(strange | candidates.beside_gap)
+    return candidates._replace(odds=candidates.odds - restlessness * length_cost)
+
+
+def _unlikely(observed: Bool[Mask, " frames"], doubt: Float[Array, " frames"]) -> list[Stretch]:
+    """The runs of frames that the tracker itself doubts, with its own probability."""
+    frames = np.flatnonzero(observed)
+    odds = doubt[frames] - logit(tuning.TRUSTED_SCORE)
+    return [
+        Stretch(int(frames[a]), int(frames[b - 1]) + 1, "unlikely", float(expit(odds[a:b].mean())))
+        for a, b in runs(doubt[frames] > 0)
+    ]
+
+
+def _around(abrupt: Bool[Mask, " frames"], free: Bool[Mask, " frames"]) -> list[Stretch]:
+    """The free frames on both sides of each abrupt step. One side is wrong, and the step does not say which."""
+    near = binary_dilation(abrupt | np.roll(abrupt, -1), iterations=tuning.AROUND - 1)
+    return [Stretch(start, stop, "jump", tuning.QUERIED, is_query=True) for start, stop in runs(near & free).tolist()]

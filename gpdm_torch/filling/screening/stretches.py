@@ -9,7 +9,7 @@ from gpdm_torch.data.gaps import Mask
 from gpdm_torch.data.recording import Array
 from gpdm_torch.filling.screening import tuning
 from gpdm_torch.filling.screening.body import Ties
-from gpdm_torch.filling.screening.candidates import Candidates
+from gpdm_torch.filling.screening.candidates import LEAST_ODDS, Candidates
 from gpdm_torch.filling.screening.motion import Errors, Motion
 from gpdm_torch.filling.screening.robust import Frames, displaced, summed, totals
 
@@ -39,6 +39,7 @@ class Trial:
         self.jumps = totals(np.maximum(self.steps - tuning.AGAIN, 0))
         self.held, self.locked = totals(self.is_held), totals(doubt[self.seen] < 0)
         self.doubt = doubt
+        self.abrupt = self.seen[((self.steps > tuning.AGAIN) & ~self.at_gap)[:-1]]  # the frames that such steps lead to
 
     def candidates(self) -> Candidates:
         """The stretches that may be faulty."""
@@ -69,7 +70,7 @@ class Trial:
         cut[1:-1] |= held[1:] != held[:-1]
         weighed = np.flatnonzero((summed(np.fmax(errors**2 / variance, 0)) > errors.shape[1]) | cut[1:-1])
         steps[weighed + 1] = self._evidence((errors[weighed], variance[weighed]))
-        cut |= steps > tuning.CUT
+        cut |= steps > 0
         cut[1:-1] &= ~(held[1:] & held[:-1])
         return steps, np.flatnonzero(cut)
 
@@ -77,53 +78,52 @@ class Trial:
         """Stretches that end at some of the cuts."""
         begins, ends = (ends[:, None] - np.arange(1, tuning.LOOKBACK + 1)).ravel(), ends.repeat(tuning.LOOKBACK)
         a, b = self.cuts[begins[begins >= 0]], self.cuts[ends[begins >= 0]]
-        cancel, ordinary = self._cancel(a, b), self._poses[1]
-        echo = np.where(self.at_gap[a] | self.at_gap[b], 0, tuning.ECHO * (cancel - 0.5))
-        inside = self.jumps[b] - self.jumps[a + 1] + self._pose(a, b) + self._frozen(a, b) + echo
-        # Steps that cancel closely belong together, however far apart. On a line, many do so by chance.
-        apart = np.where((echo > 0) & (self.motion.size > 1), np.minimum((1 - cancel) / tuning.CANCEL, 1), 1)
-        cost = tuning.START + tuning.LENGTH * np.log(b - a) + tuning.LINGER * apart * (ordinary[b] - ordinary[a])
+        echo = np.where(self.at_gap[a] | self.at_gap[b], 0, tuning.ECHO * (self._cancel(a, b) - 0.5))
+        inside = self.jumps[b] - self.jumps[a + 1] + self.pose(a, b) + self._frozen(a, b) + echo
+        cost = tuning.START + tuning.LENGTH * np.log(b - a)
         return self._weighed(a, b, self.steps[a] + self.steps[b] + inside - cost, np.zeros(len(a), bool))
 
     def _from_gaps(self) -> Weighed:
         """A stretch before and after each gap. It may fade, so its step goes right to the gap's edge.
 
         It is as deep as makes that step most surprising, and if it does fade, a frame deeper for what is left of it.
-        At an end of the recording a fade is like any motion, so there only an abrupt step counts.
         """
-        count, gaps = len(self.seen), np.flatnonzero(self.at_gap)[1:-1]
-        edge, side = np.concatenate([gaps, gaps, [count, 0]]), np.repeat([-1, 1, -1, 1], [len(gaps), len(gaps), 1, 1])
+        count = len(self.seen)
+        gaps = np.flatnonzero(self.at_gap)[1:-1]
+        edge = np.tile(gaps, 2)
+        side = np.repeat([-1, 1], len(gaps))
         inner = (edge[:, None] + side[:, None] * np.arange(1, tuning.EDGE + 1)).clip(1, count - 1)
-        (before, after), at_gap = inner[:-2].reshape(2, -1), gaps.repeat(tuning.EDGE)
+        before, after = np.split(inner.ravel(), 2)
+        at_gap = gaps.repeat(tuning.EDGE)
         fades = [self._step(before - 1, at_gap - 1, away=False), self._step(at_gap, after, into=False)]
-        steps = np.concatenate([*fades, self.steps[inner[-2:]].ravel()]).reshape(inner.shape)
-        depth, beside_gap = steps.argmax(1) + 1, np.arange(len(edge)) < 2 * len(gaps)
+        steps = np.concatenate(fades).reshape(inner.shape)
+        depth = steps.argmax(1) + 1
         beyond = depth >= tuning.EDGE - 1  # a surprise that only grows with the distance is a change of pace
-        depth = np.minimum(depth + (depth > 2) * beside_gap, tuning.EDGE)
+        depth = np.minimum(depth + (depth > 2), tuning.EDGE)
         a, b = np.sort([edge, (edge + side * depth).clip(1, count - 1)], axis=0)
-        a, b = np.where(a < b, [a, b], [[0], [count]])  # which is never chosen
         doubted = np.diff(totals(self.doubt > 0)[self.seen], prepend=0, append=0) > 0  # the cuts that skip such frames
-        unusual = tuning.GRADUAL * beyond + tuning.SCORED * doubted[edge]
-        cost = np.where(beside_gap, unusual, tuning.START_AT_END) + np.where(b - a < count, 0, np.inf)
-        return self._weighed(a, b, steps.max(1) + self.steps[edge] + np.maximum(self._pose(a, b), 0) - cost, beside_gap)
+        odds = steps.max(1) + self.steps[edge] - tuning.GRADUAL * beyond - tuning.SCORED * doubted[edge]
+        a, b, odds = (own[a < b] for own in (a, b, odds))
+        return self._weighed(a, b, odds + np.maximum(self.pose(a, b), 0), np.ones(len(a), bool))
 
     def _weighed(self, a: Frames, b: Frames, odds: Array, beside_gap: Mask) -> Weighed:
-        """With the terms that all stretches share. Only those that are more likely faulty than not are kept."""
+        """With the terms that all stretches share. Only those that are worth a look are kept."""
         odds = np.where(self.locked[b] > self.locked[a], -np.inf, odds)
-        bridged = (odds > -tuning.GRADUAL) & (a > 0) & (b < len(self.seen))
+        bridged = (odds > LEAST_ODDS - tuning.GRADUAL) & (a > 0) & (b < len(self.seen))
         odds[bridged] -= self._step(a[bridged] - 1, b[bridged])
-        return a[odds > 0], b[odds > 0], odds[odds > 0], beside_gap[odds > 0]
+        kept = odds > LEAST_ODDS
+        return a[kept], b[kept], odds[kept], beside_gap[kept]
 
     @cached_property
-    def _poses(self) -> tuple[Array, Array]:
-        """The running totals of the pose's strangeness, and of the frames in which nothing is amiss."""
+    def _poses(self) -> Array:
+        """The running total of the pose's strangeness."""
         signals = self.motion.signals.take(self.seen, 0)
         strangeness = self.ties.strangeness_of(signals[:, -len(self.ties.usual) :] - self.ties.usual)
-        return totals(strangeness), totals((strangeness < tuning.GRADUAL) & ~self.is_held)
+        return totals(strangeness)
 
-    def _pose(self, a: Frames, b: Frames) -> Array:
-        """Neighbouring frames are not separate witnesses, hence the root."""
-        return np.minimum((self._poses[0][b] - self._poses[0][a]) / np.sqrt(b - a), tuning.POSE)
+    def pose(self, a: Frames, b: Frames) -> Array:
+        """How strange the pose is between the cuts. Neighbouring frames are not separate witnesses, hence the root."""
+        return np.minimum((self._poses[b] - self._poses[a]) / np.sqrt(b - a), tuning.POSE)
 
     def _cancel(self, a: Frames, b: Frames) -> Array:
         """With u the step away and v the step back: −2 u·v / (‖u‖² + ‖v‖²), which is 1 if they cancel."""
