@@ -82,4 +82,6 @@ def distances(differences: Array, channels: tuple[int, ...], recording: Recordin
     """The length of each row of differences in some channels. Angles differ by at most half a turn."""
     if channels[0] in recording.angles:
         differences = (differences + 180) % 360 - 180
+    if channels[0] in recording.radians:
+        differences = (differences + np.pi) % (2 * np.pi) - np.pi
     return np.linalg.norm(differences, axis=1)

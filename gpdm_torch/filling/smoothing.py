@@ -7,8 +7,11 @@ fitted to the frames around it, which keeps an impact sharp while a rest is smoo
 errors, which persist from one frame to the next and would otherwise pass for motion.
 """
 
+from itertools import combinations_with_replacement
+
 import numpy as np
 from jaxtyping import Bool, Float
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy.linalg import solveh_banded
 from scipy.ndimage import gaussian_filter1d
 
@@ -18,19 +21,19 @@ from gpdm_torch.filling.bones import steadied
 from gpdm_torch.filling.rotations import Unwound
 from gpdm_torch.filling.screening import labels
 from gpdm_torch.filling.screening.screen import is_continuous, points_of
+from gpdm_torch.gp.jerk import JERK
 from gpdm_torch.models.estimate import Estimate
 from gpdm_torch.progress import track
 
 _STEPS = 10
 _START = 1000.0  # the first σ²/q_t. Where jitter cannot be told from motion, the fit stays near it
-_WIDTH = 5.0  # frames: the standard deviation of the window that fits a q_t. Wider is steadier, and blunts impacts
+_WIDTH = 4.0  # frames: the standard deviation of the window that fits a q_t. Wider is steadier, and blunts impacts
 _POOLED = 0.2  # degrees of freedom a frame that the recording's usual q counts for, against those in the window
 _MEMORY = 0.017  # seconds: jitter persists for no longer, so whatever is slower is motion
 _USUAL_RATE = 60.0  # frames a second, for a recording that does not say
 _OUTLYING = 5.0  # median innovations: a greater one counts as no more, or impacts would pass for jitter
 _FEWEST = 16  # observed frames
 
-_JERK = np.array([-1.0, 3.0, -3.0, 1.0])
 _STEP = np.array([-1.0, 1.0])
 _STIFFNESS = np.geomspace(1e-4, 1e8, 40)  # the range of σ²/q_t: from no smoothing to what the solver's precision allows
 _FREQUENCIES = (np.arange(300) + 0.5) * np.pi / 300
@@ -40,24 +43,23 @@ def smoothed(recording: Recording, estimate: Estimate) -> Estimate:
     """`estimate` fills the recording's gaps. Its fills are smoothed too, so that they still join the data."""
     assert estimate.std is not None
     unwound = Unwound(recording.with_values(estimate.mean))
-    values = unwound.smooth.values
-    mean = estimate.mean.copy()
+    curves = unwound.smooth.values.copy()
     std = estimate.std.copy()
-    signals = set(recording.signals)
+    signals = set(recording.signals) - set(recording.categories)
     groups = [own.channels for own in tracks(recording) if signals.issuperset(own.channels)]
     most_persistent = float(np.exp(-1 / (_MEMORY * (recording.fps or _USUAL_RATE))))
+    changed = np.zeros(curves.shape, bool)
     for group in track(groups, "Smoothing"):
-        channels = [i for i in group if is_continuous(values[:, i])]
+        channels = [i for i in group if is_continuous(curves[:, i])]
         observed = ~np.isnan(recording.values[:, channels]).max(1, initial=False)
-        if not channels or observed.sum() < _FEWEST:
+        if not channels or (observed & ~np.isnan(curves[:, channels]).any(1)).sum() < _FEWEST:
             continue
-        curve, variance = smooth(values[:, channels], observed, most_persistent)
-        mean[:, channels] += np.nan_to_num(curve - values[:, channels]) * unwound.signs.get(group, 1)
+        curve, variance = smooth(curves[:, channels], observed, most_persistent, recording.times)
+        changed[:, group] = ~np.isnan(curve[:, :1])
+        curves[:, channels] = np.where(np.isnan(curve), curves[:, channels], curve)
         std[:, channels] = np.hypot(std[:, channels], np.sqrt(np.nan_to_num(variance)))
-        if group in unwound.quaternions:
-            mean[:, group] /= np.linalg.norm(mean[:, group], axis=1, keepdims=True)
     locked = recording.locked
-    mean[locked] = estimate.mean[locked]
+    mean = np.where(changed & ~locked, unwound.restore(curves, None, everywhere=True)[0], estimate.mean)
     std[locked] = estimate.std[locked]
     _steady_bones(recording, mean, std)
     return Estimate(mean, std)
@@ -74,7 +76,10 @@ def _steady_bones(recording: Recording, mean: Array, std: Array) -> None:
 
 
 def smooth(
-    values: Float[Array, "frames d"], observed: Bool[Mask, " frames"], most_persistent: float = 0.0
+    values: Float[Array, "frames d"],
+    observed: Bool[Mask, " frames"],
+    most_persistent: float = 0.0,
+    times: Float[Array, " frames"] | None = None,
 ) -> tuple[Array, Array]:
     """The posterior mean and variance of f. Each coordinate has its own σ², and they share ρ and σ²/q_t.
 
@@ -82,39 +87,35 @@ def smooth(
         values: y, with NaN where it is left empty.
         observed: The frames that were recorded. The others hold fills, which have no jitter to learn from.
         most_persistent: The greatest ρ.
+        times: Those of the frames, if they are uneven.
     """
     empty = np.isnan(values).max(1)
-    whole = np.convolve(empty, np.ones(len(_JERK)), "valid") == 0  # no difference reaches across an empty frame
+    whole = np.convolve(empty, np.ones(len(JERK)), "valid") == 0  # no difference reaches across an empty frame
     centre = np.nanmean(values, 0)
     centred = np.where(empty[:, None], 0, values - centre)
     counted = observed & ~empty
+    jerk = JERK if times is None else _divided_differences(times)
     stiffness = np.full(len(whole), _START)
     persistence = most_persistent
     for _ in range(_STEPS):
-        curve = posterior_mean(centred, stiffness * whole, persistence)
-        leverage, lagged, variance = np.pad(_shares(stiffness, persistence), ((0, 0), (1, 2)), "edge")
-        residuals = (centred - curve) * counted[:, None]
-        innovations = residuals - persistence * np.pad(residuals[:-1], ((1, 0), (0, 0)))
-        innovations *= counted[:, None]
-        limit = _OUTLYING * np.median(np.abs(innovations[counted]), 0)
-        innovations = innovations.clip(-limit, limit)
-        freedom = (1 - leverage[counted]).sum() + 1e-9
-        noise = (innovations**2).sum(0) / freedom + 1e-200
-        # Smoothing alone correlates the innovations by −lagged. What is left over belongs in ρ.
-        excess = (innovations[1:] * innovations[:-1] / noise).mean(1).sum() + lagged[1:][
-            counted[1:] & counted[:-1]
-        ].sum()
-        persistence = float(np.clip(persistence + excess / freedom, 0, most_persistent))
-        rough = (np.diff(curve, len(_JERK) - 1, axis=0) ** 2 / noise).mean(1)
-        stiffness = _stiffness(rough * whole, leverage[1:-2] * whole, counted[1:-2] & whole)
-    return np.where(empty[:, None], np.nan, curve + centre), np.where(empty, np.nan, variance)[:, None] * noise
+        curve = posterior_mean(centred, stiffness * whole, persistence, jerk)
+        shares = np.pad(_shares(stiffness, persistence), ((0, 0), (1, 2)), "edge")
+        noise, persistence = _jitter(centred - curve, counted, shares, persistence)
+        persistence = min(persistence, most_persistent)
+        jerks = sum(jerk[..., k, None] * curve[k : k + len(whole)] for k in range(len(JERK)))
+        rough = (jerks**2 / noise).mean(1)
+        stiffness = _stiffness(rough * whole, shares[0, 1:-2] * whole, counted[1:-2] & whole)
+    return np.where(empty[:, None], np.nan, curve + centre), np.where(empty, np.nan, shares[2])[:, None] * noise
 
 
 def posterior_mean(
-    values: Float[Array, "frames d"], stiffness: Float[Array, " frames-3"], persistence: float = 0.0
+    values: Float[Array, "frames d"],
+    stiffness: Float[Array, " frames-3"],
+    persistence: float = 0.0,
+    jerk: Float[Array, "*n 4"] = JERK,
 ) -> Float[Array, "frames d"]:
     """f = (R + D₃ᵀ diag(σ²/q) D₃)⁻¹ R y, where Dₖ takes k-th differences and R = (1 − ρ)² I + ρ D₁ᵀ D₁."""
-    bands = _bands(_JERK, stiffness)
+    bands = _bands(jerk, stiffness)
     bands[: len(_STEP)] += _bands(_STEP, np.full(len(values) - 1, persistence))
     bands[0] += (1 - persistence) ** 2
     curvature = np.diff(values, 2, axis=0, prepend=values[:1], append=values[-1:])
@@ -122,14 +123,38 @@ def posterior_mean(
     return solveh_banded(bands, weighted, lower=True, check_finite=False)
 
 
-def _bands(difference: Array, weights: Array) -> Array:
-    """The lower bands of Dᵀ diag(weights) D, where each row of D is `difference`, one frame later than the last."""
-    width = len(difference)
+def _bands(rows: Float[Array, "*n width"], weights: Float[Array, " n"]) -> Float[Array, "width frames"]:
+    """The lower bands of Dᵀ diag(weights) D, where each of D's rows begins one frame later than the last."""
+    width = rows.shape[-1]
     bands = np.zeros((width, len(weights) + width - 1))
-    for lag in range(width):
-        products = np.convolve(weights, difference[lag:] * difference[: width - lag])
-        bands[lag, : len(products)] = products
+    for first, second in combinations_with_replacement(range(width), 2):
+        bands[second - first, first : first + len(weights)] += rows[..., first] * rows[..., second] * weights
     return bands
+
+
+def _divided_differences(times: Float[Array, " frames"]) -> Float[Array, "frames-3 4"]:
+    """Third differences on uneven times. Each is scaled to the length of an even one, and q_t takes up the rest."""
+    windows = sliding_window_view(times, len(JERK))
+    apart = windows[:, :, None] - windows[:, None, :]
+    rows = 1 / np.where(apart == 0, 1, apart).prod(2)
+    return rows * np.linalg.norm(JERK) / np.linalg.norm(rows, axis=1, keepdims=True)
+
+
+def _jitter(
+    residuals: Float[Array, "frames d"], counted: Mask, shares: Float[Array, "3 frames"], persistence: float
+) -> tuple[Float[Array, " d"], float]:
+    """The next σ² and ρ, from the innovations u_t = ε_t − ρ ε_{t−1} and the `_shares` h₀ and h₁.
+
+    σ² = Σ u_t² / Σ (1 − h₀),  ρ ← ρ + Σ (u_t u_{t−1} / σ² + h₁) / Σ (1 − h₀)
+    """
+    innovations = residuals * counted[:, None]
+    innovations[1:] -= persistence * innovations[:-1] * counted[1:, None]
+    limit = _OUTLYING * np.median(np.abs(innovations[counted]), 0)
+    innovations = innovations.clip(-limit, limit)
+    freedom = (1 - shares[0, counted]).sum() + 1e-9
+    noise = (innovations**2).sum(0) / freedom + 1e-200
+    excess = (innovations[1:] * innovations[:-1] / noise).mean(1) + shares[1, 1:]
+    return noise, max(persistence + excess[counted[1:] & counted[:-1]].sum() / freedom, 0.0)
 
 
 def _stiffness(rough: Array, leverage: Array, counted: Mask) -> Array:

@@ -86,3 +86,11 @@ def test_smoothing_leaves_constants_and_switches():
     smoothed = gt.clean(values, smooth=True)
     assert_array_equal(smoothed.mean[:, 1:], values[:, 1:])
     assert (smoothed.mean[:, 0] - np.sin(time / 9)).std() < 0.025
+
+
+def test_smoothing_follows_uneven_times():
+    random = np.random.default_rng(0)
+    times = np.cumsum(random.uniform(0.002, 0.03, 400))
+    truth = 10 * np.sin(4 * times)[:, None]
+    smoothed = gt.clean(truth + random.normal(0, 0.1, truth.shape), times=times, smooth=True)
+    assert (smoothed.mean - truth).std() < 0.06

@@ -33,7 +33,10 @@ class Ties:
         if len(others) >= 2 and len(sample):
             distances = norm(positions.take(sample, 1)[others] - own.take(sample, 0))
             usual = quantile(distances, 0.5)
-            scale = np.hypot(scale_of(distances - usual[:, None]), tuning.SLACK * usual)
+            errors = distances - usual[:, None]
+            slack = tuning.SLACK * usual
+            bulk = tuning.BULK * np.hypot(quantile(np.abs(errors), 0.5), slack)
+            scale = np.minimum(np.hypot(scale_of(errors), slack), bulk)
             looseness = np.where(scale > 0, scale, np.nan) / (~np.isnan(distances)).mean(1).clip(1e-9)
             best = np.argsort(looseness)[: min(tuning.NEIGHBOURS, np.isfinite(looseness).sum())]
             if len(best) >= 2 and (reach := median(usual[best].tolist())) > 0:

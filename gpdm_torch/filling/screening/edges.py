@@ -11,12 +11,13 @@ from gpdm_torch.filling.screening.robust import Frames
 
 class Edges:
     def __init__(self, suspect: Bool[Mask, "points frames"], seen: Bool[Mask, "points frames"]) -> None:
-        """A short gap counts for less, since many recordings have flickers that say nothing of their real gaps."""
-        self.suspect, self.seen, self.gaps = suspect, seen, [_inner_gaps(own) for own in seen]
+        self.suspect = suspect
+        self.seen = seen
+        self.gaps = [_inner_gaps(own) for own in seen]
         self.depths = [_depths(*own) for own in zip(suspect, self.gaps, strict=True)]
-        depths, weights = np.concatenate(self.depths), np.minimum(np.diff(np.concatenate(self.gaps)) / tuning.LONG, 1)
+        depths = np.concatenate(self.depths)
         bad = (depths > 0) & (depths <= tuning.EDGE)
-        self.odds = float(((weights * bad).sum() + tuning.EDGES[1]) / ((weights * ~bad).sum() + tuning.EDGES[0]))
+        self.odds = float((bad.sum() + tuning.EDGES[1]) / ((~bad).sum() + tuning.EDGES[0]))
         self.deep = int(depths[bad].max()) if bad.sum() > 2 else 0
 
     def widened(self, point: int, stretches: list[Stretch], movable: Bool[Mask, " frames"]) -> list[Stretch]:

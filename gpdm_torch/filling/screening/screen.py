@@ -21,6 +21,7 @@ from gpdm_torch.filling.screening.search import faulty_stretches
 from gpdm_torch.filling.screening.swaps import Swap, undo_swaps
 
 _CERTAIN = -1.0  # in place of a doubt, it marks a person's label
+_NEGLIGIBLE = {"deg": tuning.DEGREES, "rad": float(np.radians(tuning.DEGREES))}
 
 
 @dataclass(eq=False)
@@ -74,7 +75,8 @@ def screen(recording: Recording) -> Screening:
     for size in (2, 3):
         if own := [track for track in points if len(track.channels) == size]:
             _screen_points(result, own)
-    _screen_channels(result, sorted(set(recording.signals) - {i for track in points for i in track.channels}))
+    lone = set(recording.signals).difference(recording.categories, *(track.channels for track in points))
+    _screen_channels(result, sorted(lone))
     if refusal := result.refusal or _too_many(result):
         return Screening.trusting(recording, refusal)
     return result
@@ -157,7 +159,7 @@ def _screen_channels(result: Screening, channels: list[int]) -> None:
     found = [_without_queries(own) for own in faulty_stretches(values, ties, np.zeros(values.shape[:2]), {})]
     wholes = [whole_of[track.channels[0]] for track in owners.values()]
     signals = [
-        Signal(own, tuning.DEGREES / track.scale if whole.units == "deg" else 0.0)
+        Signal(own, _NEGLIGIBLE.get(whole.units, 0.0) / track.scale)
         for own, track, whole in zip(values, owners.values(), wholes, strict=True)
     ]
     _add_stretches(result, [*owners.values()], values, without_events(signals, [own.name for own in wholes], found))
@@ -170,6 +172,7 @@ def is_continuous(values: Float[Array, " frames"]) -> bool:
 
 
 def _add_stretches(result: Screening, owners: list[Track], positions: Positions, found: list[list[Stretch]]) -> None:
+    after_a_pause = _after_a_pause(result.given)
     for track, own, stretches in zip(owners, positions, found, strict=True):
         seen = ~np.isnan(own[:, 0])
         if seen.any() and (seen & ~_faulty(stretches, len(own))).sum() < tuning.SHORTEST:
@@ -181,11 +184,19 @@ def _add_stretches(result: Screening, owners: list[Track], positions: Positions,
             fault = Fault(kind, (track.name,), start, stop - 1, np.nan, track.channels, probability)
             if is_query:
                 result.queries.append(fault)
-            elif probability >= 0.5:
+            elif probability >= 0.5 and not after_a_pause[[start, stop]].any():
                 result.suspect[start:stop, track.channels] |= seen[start:stop, None]
                 result.faults.append(fault)
             elif probability >= tuning.DOUBTFUL:
                 result.doubts.append(fault)
+
+
+def _after_a_pause(recording: Recording) -> Mask:
+    """For each frame and one more: whether the step to it took so long on an uneven clock that it proves nothing."""
+    if recording.times is None or len(recording.times) < 2:
+        return np.zeros(len(recording.values) + 1, bool)
+    steps = np.diff(recording.times)
+    return np.pad(steps > tuning.DISTINCT * np.median(steps), 1)
 
 
 def _doubt(recording: Recording, points: list[Track]) -> Float[Array, "points frames"]:

@@ -9,6 +9,7 @@ FINEST = 0.003  # of a point's reach: no scale is smaller, so that nothing negli
 HASTE = 0.1  # of a point's speed, added to the scale of its steps: it spares impacts
 SWAY = 0.04  # the same for its distances
 SLACK = 0.02  # of a distance, added to its scale: it spares rare poses
+BULK = 3.0  # median errors, the most that a distance's scale can be: it holds for a point that is wrong half the time
 
 # The fault model
 SIZES = (0.03, 0.1, 0.3, 1.0, 3.0)  # of a displacement, in reaches, all equally likely
@@ -22,7 +23,6 @@ EDGES = (2.0, 0.2)  # imagined sound and bad edges of gaps, which are counted wi
 SCORED = 5.0  # the further cost of a bad edge beside doubted frames, where the tracker has drawn the line itself
 HABIT = 1.6  # times the log odds from those counts: over 1, it leaves sound recordings alone and doubts bad ones
 EDGE = 8  # how far a bad edge reaches
-LONG = 24  # a gap whose edges count in full
 WARY = 0.45  # the odds of a bad edge from which none is believed: lower spoils fewer fills, and changes sound points
 AGAIN = 7.0  # the cost of another jump inside a fault, and so the evidence that makes a step abrupt
 LENGTH = 1.5  # times the logarithm of a fault's length
@@ -37,8 +37,8 @@ BEGINNING = 0.15  # the share of a recording at its start that may be taken to h
 
 # Lone signals
 DISTINCT = 5.0  # how many times a jolt must exceed another to be of a different order: higher spares more events
-DEGREES = 1.0  # a smaller displacement of an angle is negligible
 LOOSE = 0.25  # of a distance: a point whose steadiest one varies by more has no body around it
+DEGREES = 1.0  # a smaller displacement of an angle is negligible
 
 # The verdict
 SURE = 0.8  # the most that the screening is believed: about so many of its surest repairs end nearer the truth
