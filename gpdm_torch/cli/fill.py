@@ -56,7 +56,9 @@ def _run(
         list[str] | None, Option(metavar="MARKER", help="Add a marker that only another trial shows. * is a wildcard.")
     ] = None,
     screen: Annotated[bool, Option("--screen/--no-screen", help="Look for bad points, or believe every one.")] = True,
-    smooth: Annotated[bool, Option("--smooth", help="Also remove the noise from sound points.")] = False,
+    smooth: Annotated[
+        bool, Option("--smooth", help="Also remove the jitter of sound points, and steady the bones.")
+    ] = False,
     dry_run: Annotated[bool, Option("--dry-run", help="List the changes, and write no recording.")] = False,
     listed: Annotated[
         Path | None, Option("--list", metavar="FILE.csv", help="Write the faults and doubts as a table to edit.")

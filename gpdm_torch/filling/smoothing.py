@@ -20,7 +20,7 @@ from gpdm_torch.data.recording import Array, Recording
 from gpdm_torch.filling.bones import steadied
 from gpdm_torch.filling.rotations import Unwound
 from gpdm_torch.filling.screening import labels
-from gpdm_torch.filling.screening.screen import is_continuous, points_of
+from gpdm_torch.filling.screening.screen import is_continuous, position_groups
 from gpdm_torch.gp.jerk import JERK
 from gpdm_torch.models.estimate import Estimate
 from gpdm_torch.progress import track
@@ -67,12 +67,11 @@ def smoothed(recording: Recording, estimate: Estimate) -> Estimate:
 
 def _steady_bones(recording: Recording, mean: Array, std: Array) -> None:
     """In place."""
-    for size in (2, 3):
-        if points := [own for own in points_of(recording) if len(own.channels) == size]:
-            channels = np.array([own.channels for own in points])
-            variance = (std[:, channels] ** 2).mean(2).T
-            bodies = labels.bodies([own.name for own in points])
-            mean[:, channels] = steadied(mean[:, channels].swapaxes(0, 1), variance, bodies).swapaxes(0, 1)
+    for points in position_groups(recording):
+        channels = np.array([own.channels for own in points])
+        variance = (std[:, channels] ** 2).mean(2).T
+        bodies = labels.bodies([own.name for own in points])
+        mean[:, channels] = steadied(mean[:, channels].swapaxes(0, 1), variance, bodies).swapaxes(0, 1)
 
 
 def smooth(

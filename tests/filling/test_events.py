@@ -54,6 +54,7 @@ EVENTS = {
     "a pulse of one frame": pulse(1),
     "a pulse of ten frames": pulse(10),
     "a pulse on a drifting line": pulse(2, drift=1e-4),
+    "a setting that lasts": swaying() + 4 * ((TIME > 500) & (TIME < 560))[:, None] * [1, 0, 0],
     "a keyframed tap": keyframed_tap(),
 }
 
@@ -65,13 +66,14 @@ def test_a_real_event_is_no_fault(name):
     assert_array_equal(cleaned.mean, EVENTS[name])
 
 
-@pytest.mark.parametrize("name", ["heel strikes", "one ringing impact", "a keyframed tap"])
+@pytest.mark.parametrize("name", EVENTS)
 def test_a_point_without_a_body_keeps_its_events(name):
     assert gt.clean(EVENTS[name][:, None]).faults == ()
 
 
-def test_sensors_that_are_taken_for_markers_keep_their_impacts():
-    values = swaying(12)
+@pytest.mark.parametrize("gravity", [0, 50])
+def test_sensors_that_are_taken_for_markers_keep_their_impacts(gravity):
+    values = swaying(12) + gravity * np.eye(4, 3).ravel()
     for sensor in range(4):
         values[30 + 9 * sensor :: 70, 3 * sensor] += 30
     assert gt.clean(values.reshape(800, 4, 3)).faults == ()

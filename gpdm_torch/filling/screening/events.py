@@ -20,7 +20,7 @@ _WINDOW = 5  # frames in which two signals' jolts count as simultaneous
 
 
 class Signal:
-    """One channel, or one point without a body around it."""
+    """One channel."""
 
     def __init__(self, values: Float[Array, "frames d"], negligible: float = 0.0) -> None:
         """A displacement smaller than `negligible`, in the values' units, is never a fault."""
@@ -71,8 +71,10 @@ class Signal:
         others = company[stretch.start : stretch.stop + 1][[0, -1]].max()
         # In a signal that is otherwise still, the event is what it was recorded for.
         still = self.extent < max(tuning.DISTINCT * self.noise, size / tuning.DISTINCT**2)
+        # A level that lasts, or that is never left, may be a setting or a rest.
+        lasts = stretch.kind == "jump" and stretch.stop - stretch.start > tuning.LOCAL
         never_returns = stretch.kind != "spike" and (ends[0] == 0 or ends[1] == len(self.seen))
-        signs = np.array([likes, others, still or never_returns])
+        signs = np.array([likes, others, still or lasts or never_returns])
         return stretch.probability / float(np.prod(1 + 2 * signs))
 
 

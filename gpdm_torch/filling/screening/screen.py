@@ -16,11 +16,13 @@ from gpdm_torch.filling.screening import labels, tuning
 from gpdm_torch.filling.screening.body import Positions, Ties, ties_of
 from gpdm_torch.filling.screening.candidates import Stretch, covered
 from gpdm_torch.filling.screening.events import Signal, without_events
-from gpdm_torch.filling.screening.robust import Frames, quantile, spaced
+from gpdm_torch.filling.screening.robust import Frames, norm, quantile, spaced
 from gpdm_torch.filling.screening.search import faulty_stretches
 from gpdm_torch.filling.screening.swaps import Swap, undo_swaps
 
 _CERTAIN = -1.0  # in place of a doubt, it marks a person's label
+_SAMPLE = 200  # frames
+_LENGTHS = {"mm", "cm", "dm", "m", "in", "inch", "inches", "ft", "px", "millimeters", "centimeters", "meters"}
 _NEGLIGIBLE = {"deg": tuning.DEGREES, "rad": float(np.radians(tuning.DEGREES))}
 
 
@@ -71,11 +73,11 @@ class Screening:
 
 def screen(recording: Recording) -> Screening:
     """Points of two and of three coordinates are each judged together, and other channels one by one."""
-    result, points = Screening.trusting(recording), points_of(recording)
-    for size in (2, 3):
-        if own := [track for track in points if len(track.channels) == size]:
-            _screen_points(result, own)
-    lone = set(recording.signals).difference(recording.categories, *(track.channels for track in points))
+    result = Screening.trusting(recording)
+    lone = set(recording.signals) - set(recording.categories)
+    for points in position_groups(recording):
+        _screen_points(result, points)
+        lone.difference_update(*(track.channels for track in points))
     _screen_channels(result, sorted(lone))
     if refusal := result.refusal or _too_many(result):
         return Screening.trusting(recording, refusal)
@@ -91,6 +93,28 @@ def points_of(recording: Recording) -> list[Track]:
         if np.array_equal(lost, missing[:, triples].all(2)) and (lost != lost[:, :1]).any():
             points = tuple(map(tuple, triples.tolist()))
     return [Track(_name(recording, point), point, recording.units) for point in points if signals.issuperset(point)]
+
+
+def position_groups(recording: Recording) -> list[list[Track]]:
+    """The points of two coordinates, and those of three, unless they may be the axes of sensors."""
+    by_size = ([track for track in points_of(recording) if len(track.channels) == size] for size in (2, 3))
+    return [points for points in by_size if points and _are_positions(recording, points)]
+
+
+def _are_positions(recording: Recording, points: list[Track]) -> bool:
+    """Whether a tracker or a unit says so, or else some point travels and yet keeps its distance to another."""
+    in_an_image = len(points[0].channels) == 2 and len(points) > 1
+    if in_an_image or recording.likelihood is not None or recording.units.lower() in _LENGTHS:
+        return True
+    sample = recording.values[spaced(np.arange(len(recording.values)), _SAMPLE)]
+    positions = np.stack([sample[:, track.channels] for track in points])
+    for point, own in enumerate(positions):
+        distances = norm(np.delete(positions, point, 0) - own)
+        spread = quantile(distances, 0.75) - quantile(distances, 0.25)
+        travel = norm(quantile(own.T, 0.75) - quantile(own.T, 0.25))
+        if (spread < tuning.LOOSE * np.minimum(quantile(distances, 0.5), travel)).any():
+            return True
+    return False
 
 
 def _name(recording: Recording, point: tuple[int, ...]) -> str:
@@ -112,26 +136,12 @@ def _screen_points(result: Screening, points: list[Track]) -> None:
     from_video = recording.likelihood is not None or positions.shape[2] == 2
     if not from_video:  # markers do not slide off and snap back, so their lone steps are real
         found = [_without_queries(own) for own in found]
-    if recording.likelihood is None and not recording.units:
-        found = _allowing_for_sensors(positions, ties, names, found)
     _add_stretches(result, points, positions, found)
     positions[doubt > 0] = np.nan
     if _erratic(positions, ties):
         result.refusal = (
             "the points leap about from one frame to the next, so there is no sound motion to judge them by"
         )
-
-
-def _allowing_for_sensors(
-    positions: Positions, ties: list[Ties], names: list[str], found: list[list[Stretch]]
-) -> list[list[Stretch]]:
-    """A point that keeps no distance to any other may be a sensor's axes, and is judged as a lone signal."""
-    lone = [not len(own.neighbours) or all(own.variance > (tuning.LOOSE * own.usual) ** 2) for own in ties]
-    suspect = np.mean([_faulty(own, positions.shape[1]) for own in found])
-    if not any(lone) or suspect > tuning.MOST:  # events are rare, and a wreck is to be refused
-        return found
-    weighed = without_events([*map(Signal, positions)], names, [_without_queries(own) for own in found])
-    return [own if is_lone else tied for is_lone, own, tied in zip(lone, weighed, found, strict=True)]
 
 
 def _without_queries(stretches: list[Stretch]) -> list[Stretch]:
@@ -149,7 +159,8 @@ def _screen_channels(result: Screening, channels: list[int]) -> None:
     recording = result.given
     unwound = Unwound(recording, near_gimbal_lock([recording]))
     owners = {i: Track(str(recording.channels[i]), (i,), "") for i in channels}
-    whole_of = {i: track for track in tracks(recording) for i in track.channels}
+    turning = (track for track in tracks(recording) if track.channels not in recording.points)
+    whole_of = owners | {i: track for track in turning for i in track.channels}
     for slot in (*unwound.slots, *unwound.quaternions):
         own = tuple(i for i in slot if i < len(recording.channels))
         owners |= dict.fromkeys(slot, whole_of[own[0]]) if own[0] in owners else {}

@@ -37,7 +37,7 @@ BEGINNING = 0.15  # the share of a recording at its start that may be taken to h
 
 # Lone signals
 DISTINCT = 5.0  # how many times a jolt must exceed another to be of a different order: higher spares more events
-LOOSE = 0.25  # of a distance: a point whose steadiest one varies by more has no body around it
+LOOSE = 0.2  # of a distance and of a point's travel: if every distance varies by more, the points are no body
 DEGREES = 1.0  # a smaller displacement of an angle is negligible
 
 # The verdict
