@@ -64,7 +64,9 @@ frame_by_frame = training[nearest]
 # $$
 #
 # where $x$ is the latent trajectory and $y$ the poses that it decodes to. `model(x)` gives the poses as a
-# normal distribution, and `log_density` gives $\ln p(y, x)$. Both are differentiable.
+# normal distribution, and `log_density` gives $\ln p(y, x)$. Both are differentiable. `slip=0.3` lets each
+# step of the trajectory be off by 30% of a typical step. Without it, the model would insist on the tempo
+# of its training walk.
 
 # %%
 model.requires_grad_(False)  # only the latents are optimised
@@ -76,7 +78,7 @@ for _ in range(300):
     optimiser.zero_grad()
     poses = model(latents).mean
     mismatch = (poses @ camera - images).square().sum() / (2 * NOISE**2)
-    loss = mismatch - model.log_density(poses, latents=latents)
+    loss = mismatch - model.log_density(poses, latents=latents, slip=0.3)
     loss.backward()
     optimiser.step()
 

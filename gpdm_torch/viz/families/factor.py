@@ -41,7 +41,8 @@ def _factors(model: PanelModel) -> Figure:
         channels = np.argsort(-motion.var(0))[:MAX_CHANNELS]
         column[-1].plot(times, motion[:, channels], color=FAINT, lw=0.5, alpha=0.5)
         for channel, colour in zip(channels[:NAMED_CHANNELS], COLOURS, strict=False):
-            column[-1].plot(times, motion[:, channel], color=colour, label=shorten(model.layout.names[channel], 20))
+            name = model.layout.names[int(model.modelled[channel])]
+            column[-1].plot(times, motion[:, channel], color=colour, label=shorten(name, 20))
         for text in column[-1].legend(fontsize=7, framealpha=0.7, edgecolor="none").get_texts():
             text.set_parse_math(False)
         if isinstance(prior, DynamicalSystem):
