@@ -291,9 +291,6 @@ class GPLVM(Model):
         """
         return self._encoded(y, method=method)
 
-    def _has(self, verb: str) -> bool:
-        return verb == "find_latents" or super()._has(verb)
-
     def _encoded(self, y: Any, **options: Any) -> Any:
         return self._for_each("find_latents", y, lambda points, *_: points.cpu().numpy(), **options)
 
