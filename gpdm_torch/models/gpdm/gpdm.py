@@ -169,6 +169,11 @@ class GPDM(GPLVM):
         return (given - self.controls.mean(0)) / spread.where(spread > 0, 1)
 
     def idle_settings(self) -> dict[str, str]:
+        """The settings that have no effect on this model.
+
+        Returns:
+            The reason for each, by its name.
+        """
         driven = {} if self.controls is None else {"mean_prediction": "with controls it is always free"}
         return super().idle_settings() | driven
 
