@@ -18,6 +18,10 @@ CONFIG_DIR = _PACKAGE / "configs" if (_PACKAGE / "configs").is_dir() else _PACKA
 
 Config = dict[str, Any]
 _OBJECTS = {"allow_objects": True}
+_DECIDING = (
+    *("held_out", "max_steps", "min_steps", "fast_dev_run", "callbacks", "val_check_interval"),
+    *("precision", "devices", "num_nodes", "accumulate_grad_batches", "gradient_clip_val", "gradient_clip_algorithm"),
+)
 
 
 def config_files(group: str, config_dir: PathLike | None = None) -> dict[str, Path]:
@@ -62,8 +66,7 @@ def plain_algo(algo: DictConfig) -> Config:
 def deciding_trainer_settings(trainer: Mapping[str, Any]) -> list[tuple[str, Any]]:
     """Those of a `trainer` config that can change a finished run's result, unlike a device or a time limit."""
     given = {**(trainer.get("lightning") or {}), "held_out": trainer.get("held_out") or None}
-    deciding = ("held_out", "max_steps", "min_steps", "fast_dev_run", "callbacks", "val_check_interval")
-    return [(key, given[key]) for key in deciding if given.get(key) is not None]
+    return [(key, given[key]) for key in _DECIDING if given.get(key) is not None]
 
 
 def leaves(config: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

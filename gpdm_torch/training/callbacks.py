@@ -4,6 +4,7 @@ import math
 import signal
 import threading
 import time
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -12,8 +13,8 @@ from lightning.pytorch.callbacks import EarlyStopping, ModelCheckpoint, Progress
 from rich import progress
 from rich.console import Console
 
+from gpdm_torch.models.checkpoint.storage import Content, content_of, copied_to, read, write
 from gpdm_torch.models.learner import Learner
-from gpdm_torch.models.storage import Content, content_of, copied_to, read, write
 
 
 class KeepResumable(Callback):
@@ -55,6 +56,8 @@ class KeepResumable(Callback):
             self.write()
 
     def keep(self, trainer: Trainer, model: Learner) -> None:
+        if not trainer.is_global_zero:
+            return
         states = {callback.state_key: callback.state_dict() for callback in _with_memory(trainer)}
         self.content = content_of(model, resumable=True) | {"callbacks": copied_to("cpu", states)}
 
@@ -74,7 +77,12 @@ class StepBar(ProgressBar):
 
     def __init__(self) -> None:
         super().__init__()
-        self.bar = progress.Progress(
+        self.shown = True
+
+    @cached_property
+    def bar(self) -> progress.Progress:
+        """Made when first used, since it cannot be sent to another process."""
+        return progress.Progress(
             progress.TextColumn("{task.description}", markup=False),
             progress.BarColumn(20),
             progress.MofNCompleteColumn(),
@@ -82,13 +90,14 @@ class StepBar(ProgressBar):
             progress.TextColumn("{task.fields[objective]}"),
             console=Console(stderr=True),
             redirect_stdout=False,
+            disable=not self.shown,
         )
 
     def disable(self) -> None:
-        self.bar.disable = True
+        self.shown = False
 
     def enable(self) -> None:
-        self.bar.disable = False
+        self.shown = True
 
     def on_train_start(self, trainer: Trainer, module: Any) -> None:
         model = module.model
@@ -99,7 +108,8 @@ class StepBar(ProgressBar):
         self.bar.start()  # not before: the model's start may draw a bar of its own
 
     def on_train_batch_end(self, trainer: Trainer, module: Any, *_: Any) -> None:
-        self.bar.update(self.task, advance=1, objective=f"objective {module.model.history[-1]['objective']:.6g}")
+        if history := module.model.history:
+            self.bar.update(self.task, completed=len(history), objective=f"objective {history[-1]['objective']:.6g}")
 
     def on_train_end(self, *_: Any) -> None:
         if self.bar.live.is_started:

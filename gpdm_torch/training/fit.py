@@ -14,9 +14,9 @@ from gpdm_torch.errors import warn
 from gpdm_torch.files import PathLike
 from gpdm_torch.models.base import Model
 from gpdm_torch.models.checkpoint import load
+from gpdm_torch.models.checkpoint.describe import described, why_not_plain
+from gpdm_torch.models.checkpoint.registry import build_model, locate_class
 from gpdm_torch.models.context import available_device
-from gpdm_torch.models.describe import described, why_not_plain
-from gpdm_torch.models.registry import build_model, locate_class
 from gpdm_torch.progress import show_progress
 from gpdm_torch.training.held_out import HeldOut, hold_out
 from gpdm_torch.training.settings import refuse_swallowed, subclass_config, warn_of_idle

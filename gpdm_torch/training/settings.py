@@ -9,9 +9,9 @@ from gpdm_torch.config import Config, algo_node, changed_settings, plain_algo
 from gpdm_torch.errors import GpdmError, unknown, warn
 from gpdm_torch.files import PathLike
 from gpdm_torch.models.base import Model
-from gpdm_torch.models.describe import parameters_of
+from gpdm_torch.models.checkpoint.describe import parameters_of
+from gpdm_torch.models.checkpoint.registry import locate_class
 from gpdm_torch.models.learner import Learner
-from gpdm_torch.models.registry import locate_class
 
 
 def subclass_config(cls: Any, overrides: Mapping[str, Any], config_dir: PathLike | None) -> tuple[DictConfig, Config]:

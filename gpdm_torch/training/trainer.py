@@ -2,20 +2,25 @@
 
 import inspect
 import logging
+import os
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
+import torch
 from lightning.pytorch import Callback, Trainer, callbacks
 from lightning.pytorch.plugins import ClusterEnvironment, Precision
-from lightning.pytorch.plugins.environments import LightningEnvironment
+from lightning.pytorch.plugins.environments import LightningEnvironment, SLURMEnvironment, TorchElasticEnvironment
+from lightning.pytorch.utilities import rank_zero_only
 from lightning.pytorch.utilities.exceptions import MisconfigurationException
 
 from gpdm_torch.config import call_target
 from gpdm_torch.errors import GpdmError, unknown
 from gpdm_torch.models.learner import Learner
+from gpdm_torch.models.minibatch import GRADIENT_NORM, MinibatchModel
 from gpdm_torch.training.callbacks import StepBar
+from gpdm_torch.training.processes import wants_several
 
 _DEVICE = "a fit is one process on one device, which `device` chooses"
 _OPTIMISER = "each model optimises for itself, mostly by line searches and closed forms"
@@ -43,15 +48,36 @@ FIXED: dict[str, tuple[str, tuple[Any, ...]]] = {
     "check_val_every_n_epoch": (_EPOCH + ", with val_check_interval", (None,)),
     "model_registry": ("a registry could not load these checkpoints. Upload the file of a ModelCheckpoint", ()),
 }
+# A model that learns from batches takes these as Lightning documents them.
+FOR_BATCHES = (
+    *("accelerator", "devices", "strategy", "num_nodes", "precision"),
+    *("accumulate_grad_batches", "gradient_clip_val", "gradient_clip_algorithm"),
+)
+_OWN_BATCHES = "the model draws its own batches, which batch_size and validate_every control"
+_PRECISIONS = {"32": torch.float32, "32-true": torch.float32, "64": torch.float64, "64-true": torch.float64}
 _NEED_AN_OPTIMISER = (
     *("BaseFinetuning", "BatchSizeFinder", "GradientAccumulationScheduler", "LearningRateFinder"),
     *("LearningRateMonitor", "ModelPruning", "StochasticWeightAveraging", "WeightAveraging"),
 )
-_CHATTER = ("GPU available", "TPU available", "HPU available", "LOCAL_RANK", "`Trainer", "You are using a CUDA", "💡")
+_CHATTER = (
+    "-----",
+    "Initializing distributed",
+    "GPU available",
+    "TPU available",
+    "HPU available",
+    "LOCAL_RANK",
+    "`Trainer",
+    "You are using a CUDA",
+    "💡",
+)
 
 
 def make_trainer(model: Learner, options: Mapping[str, Any], progress: bool, own: Sequence[Callback]) -> Trainer:
     """An argument may be an object, or a config with a `_target_`."""
+    several = _from_batches(model) and wants_several(options)
+    if not several:
+        # Lightning read SLURM_PROCID on import, and would keep the logs of only one task of srun.
+        rank_zero_only.rank = 0  # type: ignore[attr-defined]
     given = {name: _built(value) for name, value in options.items() if _matters(name, value, model)}
     watchers, plugins = (_listed(given.pop(name, None)) for name in ("callbacks", "plugins"))
     _check_parts(model, given, [*watchers, *plugins])
@@ -73,13 +99,40 @@ def make_trainer(model: Learner, options: Mapping[str, Any], progress: bool, own
         "enable_model_summary": False,
         "enable_progress_bar": has_bar and options.get("enable_progress_bar") is not False,
         "callbacks": [*watchers, *own],
-        # A job is one process, and resumes from its own checkpoint: Lightning's handling of Slurm stays off.
-        "plugins": plugins if _any(plugins, ClusterEnvironment) else [*plugins, LightningEnvironment()],
+        "plugins": plugins if _any(plugins, ClusterEnvironment) else [*plugins, _environment(several)],
     }
+    if isinstance(model, MinibatchModel) and model.steps:
+        given.pop("precision", None)  # the loop casts the parameters, and leaves the data in float64
+        batches = min(model.validate_every, model.steps) * given.get("accumulate_grad_batches", 1)
+        arguments |= {"val_check_interval": batches, "gradient_clip_val": GRADIENT_NORM, "inference_mode": False}
+        arguments |= {"use_distributed_sampler": False}
     try:
         return Trainer(**arguments | given)
     except (TypeError, ValueError) as error:
         raise _refusal(error) from error
+
+
+def precision_of(options: Mapping[str, Any]) -> torch.dtype:
+    """The type in which a model learns from batches, given the trainer's arguments."""
+    precision = str(options.get("precision") or "64")
+    if precision not in _PRECISIONS:
+        raise GpdmError(
+            f"The trainer's precision={precision} is refused: kernel matrices need more digits. Use 32 or 64."
+        )
+    return _PRECISIONS[precision]
+
+
+def _from_batches(model: Learner) -> bool:
+    return isinstance(model, MinibatchModel) and model.steps > 0
+
+
+def _environment(several: bool) -> ClusterEnvironment:
+    """A fit resumes from its own checkpoint, so Lightning's requeueing on Slurm stays off."""
+    if several and TorchElasticEnvironment.detect():
+        return TorchElasticEnvironment()
+    if several and SLURMEnvironment.detect() and "SLURM_STEP_ID" in os.environ:  # started by srun
+        return SLURMEnvironment(auto_requeue=False)
+    return LightningEnvironment()
 
 
 def _matters(name: str, value: Any, model: Learner) -> bool:
@@ -87,7 +140,7 @@ def _matters(name: str, value: Any, model: Learner) -> bool:
     known = inspect.signature(Trainer).parameters
     if name not in known:
         raise _refusal(unknown("argument", name, known))
-    if name not in FIXED:
+    if name not in FIXED or (name in FOR_BATCHES and _from_batches(model)):
         return value is not None
     (reason, harmless), device = FIXED[name], model.device
     here: dict[str, list[Any]] = {
@@ -95,6 +148,7 @@ def _matters(name: str, value: Any, model: Learner) -> bool:
         "devices": [[device.index]],
     }
     if value not in (known[name].default, *harmless, *here.get(name, ())):
+        reason = _OWN_BATCHES if _from_batches(model) and reason in (_BATCHES, _DEVICE) else reason
         raise GpdmError(f"The trainer's {name}={value!r} is refused: {reason}.")
     return False
 
@@ -103,9 +157,13 @@ def _check_parts(model: Learner, given: Mapping[str, Any], parts: Sequence[Any])
     for part in parts:
         name = type(part).__name__
         if any(base.__name__ in _NEED_AN_OPTIMISER for base in type(part).__mro__):
-            raise GpdmError(f"{name} is refused: {_OPTIMISER}.")
+            if not _from_batches(model):
+                raise GpdmError(f"{name} is refused: {_OPTIMISER}.")
+            if not isinstance(part, callbacks.LearningRateMonitor):
+                raise GpdmError(f"{name} is refused: a resumed fit could not repeat what it does to the optimiser.")
         if isinstance(part, Precision):
-            raise GpdmError(f"{name} is refused: {FIXED['precision'][0]}.")
+            reason = "give the argument precision instead" if _from_batches(model) else FIXED["precision"][0]
+            raise GpdmError(f"{name} is refused: {reason}.")
         if isinstance(part, callbacks.ModelCheckpoint) and (part.every_n_epochs or 0) > 1:
             raise GpdmError(f"{name}'s every_n_epochs is refused: {_EPOCH}, with every_n_train_steps.")
     if given.get("min_epochs", 0) not in (0, 1):
@@ -139,7 +197,8 @@ def plain_lightning() -> Iterator[None]:
     def asked_for(record: logging.LogRecord) -> bool:
         return not record.getMessage().startswith(_CHATTER)
 
-    names = ("pytorch.utilities.rank_zero", "fabric.utilities.rank_zero", "pytorch.accelerators.cuda")
+    names: tuple[str, ...] = ("pytorch.utilities.rank_zero", "fabric.utilities.rank_zero", "pytorch.accelerators.cuda")
+    names += ("fabric.utilities.distributed",)
     loggers = [logging.getLogger(f"lightning.{name}") for name in names]
     for logger in loggers:
         logger.addFilter(asked_for)

@@ -10,7 +10,7 @@ from gpytorch.priors import NormalPrior
 import gpdm_torch as gt
 from gpdm_torch.config import algo_config, leaves
 from gpdm_torch.data.sequences import as_corpus
-from gpdm_torch.models.registry import build_model
+from gpdm_torch.models.checkpoint.registry import build_model
 from tests.zoo import ALGORITHMS, hidden, quick_fit, quick_settings, walk
 
 TRAINING = [hidden(walk(62), channels=slice(3, 6)), hidden(walk(60, 1), slice(40, 44), slice(None)), walk(40, 2)]
@@ -22,6 +22,7 @@ LONG = [np.where(np.arange(700)[:, None] % 80 == 10 + 20 * (np.arange(12) // 3),
 BARELY = [hidden(walk(60), slice(None), slice(3, 6)), hidden(walk(60, 1), slice(2, None), slice(3, 6))]
 ON_OTHER_DATA = {
     "trial_growth": (LONG, 1),
+    "context": (TRAINING, 2),
     "crowd": (LONG, 0),
     "end_widening": ([hidden(walk(60), slice(52, None), slice(3, 6))], 2.0),
     "spread_trials": ([hidden(walk(60), slice(10, 14), slice(3, 6))], False),
@@ -60,20 +61,24 @@ def idle_settings(algo, overrides):
     return model.idle_settings()
 
 
+def moments(estimate):
+    return estimate.mean, estimate.std
+
+
 def results(algo, overrides, data=TRAINING):
     """What the model learns and answers, cheapest first."""
     model = build_model(algo_config(algo, overrides))
     model.learn(corpus_of(data))
     yield model.history
-    yield vars(model.reconstruct()[0])
-    yield vars(model.impute(NEW))
+    yield moments(model.reconstruct()[0])
+    yield moments(model.impute(NEW))
     if "forecast" in model.verbs:
-        yield vars(model.forecast(NEW, 3))
+        yield moments(model.forecast(NEW, 3))
     if "stream" in model.verbs:
         stream = model.stream()
         for frame in NEW:
             stream.update(frame)
-        yield vars(stream.predict(3))
+        yield moments(stream.predict(3))
 
 
 def other_values(algo, key, value):
@@ -149,7 +154,7 @@ def test_a_kernel_keeps_its_prior_its_constraint_and_its_frozen_values(algo, key
     bounded = MaternKernel(1.5, lengthscale_constraint=Interval(3.0, 3.1))
     kernel = ScaleKernel(pulled * bounded).initialize(outputscale=1.5)
     kernel.raw_outputscale.requires_grad_(False)
-    model = quick_fit(TRAINING[:2], algo, **{key: kernel, "steps": 4})
+    model = quick_fit(TRAINING[:2], algo, **{key: kernel, "steps": 60 if algo == "gpssm" else 4})
     model.save(tmp_path / "model.ckpt")
     loaded = gt.load(tmp_path / "model.ckpt", strict=True)
     np.testing.assert_allclose(loaded.reconstruct()[0].mean, model.reconstruct()[0].mean, rtol=1e-9)

@@ -1,0 +1,152 @@
+"""The state-space model on standardised tensors: its parts, its filter and its predictions."""
+
+from typing import NamedTuple
+
+import torch
+from gpytorch.kernels import Kernel
+from jaxtyping import Float
+from torch import Tensor, nn
+from torch.utils._pytree import tree_map
+
+from gpdm_torch.models.gpssm.draws import Draws
+from gpdm_torch.models.gpssm.filter import Belief, Decoder, Filter
+from gpdm_torch.models.gpssm.first_state import FirstState
+from gpdm_torch.models.gpssm.noise import ChannelNoise, decayed
+from gpdm_torch.models.gpssm.sparse_gp import SparseGP
+from gpdm_torch.models.gpssm.transition import Transition, rollout
+
+Frames = Float[Tensor, "batch frames channels"]  # NaN where a value is missing
+Controls = Float[Tensor, "batch frames inputs"]  # without controls there are no inputs
+
+
+class Prediction(NamedTuple):
+    """A mixture of Gaussians over the channels, with a component for each simulated path."""
+
+    states: Float[Tensor, "paths batch frames state"]
+    means: Float[Tensor, "paths batch frames channels"]
+    noise: Float[Tensor, "batch frames channels"]  # the variance about each path
+
+    def moments(self) -> tuple[Frames, Frames]:
+        """The mixture's mean and variance."""
+        mean = self.means.mean(0)
+        return mean, (self.means - mean).square().mean(0) + self.noise
+
+
+class StateSpace(nn.Module):
+    """The first state, the transition, the map h to the channels, and their noise.
+
+    Args:
+        kernels: Those of the transition and of the map.
+        points: The number of inducing points of each, and of components in the first state's prior.
+        latent_dim: The dimension of x.
+        inputs: The number of control inputs.
+        channels: The number of channels.
+    """
+
+    def __init__(
+        self, kernels: tuple[Kernel, Kernel], points: int, latent_dim: int, inputs: int, channels: int
+    ) -> None:
+        super().__init__()
+        self.latent_dim = latent_dim
+        self.first_state = FirstState(points, latent_dim)
+        self.transition = Transition(kernels[0], points, latent_dim, inputs)
+        self.emission = SparseGP(kernels[1], points, latent_dim, channels)
+        self.noise = ChannelNoise(channels, latent_dim)
+
+    def penalty(self) -> Float[Tensor, ""]:
+        """What the priors of the two functions add to the objective."""
+        return self.transition.function.penalty() + self.emission.penalty()
+
+    def decoder(self) -> Decoder:
+        """The posterior mean of h, which takes states or latent coordinates. The channels' noise covers its errors."""
+        features = self.emission.features()
+        weights = self.emission.weight_mean()
+        return lambda states: features(states[..., : self.latent_dim])[0] @ weights
+
+    def decoder_variance(self, states: Tensor) -> Float[Tensor, "... channels"]:
+        """The posterior variance of h."""
+        phi, _ = self.emission.features()(states[..., : self.latent_dim])
+        return phi.square() @ self.emission.weight_variance()
+
+    def noise_variance(self, states: Tensor) -> Float[Tensor, "... channels"]:
+        """The variance of the channels about h, before anything has been seen of their noise."""
+        return self.noise.loading(states).square() @ self.noise.std.square().T + self.noise.white
+
+    def filter(self) -> Filter:
+        """A filter under the present parameters."""
+        return Filter(self.transition.marginal_step(), self.decoder(), self.noise)
+
+    def begin(self, kalman: Filter, frame: Float[Tensor, "batch channels"], centres: Tensor | None = None) -> Belief:
+        """The belief before the first frame.
+
+        Args:
+            kalman: The filter that will take the frames.
+            frame: Each sequence's first frame with an observed value, which weighs the first state's components.
+            centres: Where those components are by that frame, batch × components × state, if it is not the first.
+        """
+        centres = self.first_state.centres if centres is None else centres
+        errors = (frame.nan_to_num()[:, None] - kalman.decode(centres)) / self.noise_variance(centres).sqrt()
+        tempo_std = self.transition.log_tempo_std.exp()
+        return kalman.prior(*self.first_state.choose(errors * ~frame.isnan()[:, None], tempo_std))
+
+    def observe(self, frames: Frames, controls: Controls, lengths: list[int] | None = None) -> Belief:
+        """Filter a batch, and return the belief at each sequence's last frame. Frames after `lengths` are padding."""
+        kalman = self.filter()
+        belief = last = self.begin(kalman, frames[:, 0])
+        ends = set(lengths or ())
+        for t, frame in enumerate(frames.unbind(1)):
+            belief, _ = kalman.advance(belief, frame, controls[:, t - 1] if t else None)
+            if lengths and t + 1 in ends:
+                last = _where(frames.new_tensor(lengths) == t + 1, belief, last)
+        return last if lengths else belief
+
+    def simulate(self, states: Tensor, controls: Controls, level: Tensor, draws: Draws) -> Tensor:
+        """The paths that follow some states, paths × batch × state. Each has its own function and process noise."""
+        step = self.transition.sampled_step(draws)
+        shocks = draws.for_batch(states.new_empty(*controls.shape[:2], states.shape[-1]))
+        return rollout(step, states, controls, level[:, None, None] * shocks)
+
+    def predict(self, belief: Belief, controls: Controls, draws: Draws, leads: Tensor | None = None) -> Prediction:
+        """The distribution of the frames that follow a belief. The states are simulated, and the noise is exact.
+
+        Args:
+            belief: The belief at the last frame that was seen.
+            controls: A row for each step, starting with that of the last frame seen.
+            draws: The paths' random numbers.
+            leads: The frames to decode, counted from 1 for the next. By default all of them.
+        """
+        level = belief.evidence.level()
+        start, lasting = _draw_from(belief, draws)
+        if leads is None:
+            leads = torch.arange(1, controls.shape[1] + 1, device=controls.device)
+        states = self.simulate(start, controls, level, draws)[:, :, leads - 1]
+        loading = self.noise.loading(states)
+        left = self.noise.persistence(leads.to(states.dtype))
+        # All of the style fades at one rate, and the passing deviation at another.
+        style = loading[..., 1:] @ lasting[..., 1:].mT
+        means = self.decoder()(states) + left[..., 0] * lasting[:, :, None, :, 0] + left[..., 1] * style
+        covariance = decayed(belief.noise_covariance[:, None], self.noise.stationary, left)
+        products = torch.einsum("cbtp,cbtq->btpq", loading, loading) / draws.count
+        variance = (covariance * products[:, :, None]).sum((-2, -1)) + self.noise.white
+        return Prediction(states, means, level[:, None, None].square() * variance)
+
+    def sample(self, belief: Belief, controls: Controls, draws: Draws) -> Float[Tensor, "paths batch frames channels"]:
+        """Joint draws of the frames that follow a belief, noise included."""
+        level = belief.evidence.level()
+        start, lasting = _draw_from(belief, draws)
+        values, vectors = torch.linalg.eigh(belief.noise_covariance)
+        own = level[:, None, None] * values.clamp_min(0).sqrt() * draws.for_batch(values)
+        lasting = lasting + torch.einsum("bdpq,cbdq->cbdp", vectors, own)
+        states = self.simulate(start, controls, level, draws)
+        return self.decoder()(states) + self.noise.simulate(lasting, states, level, draws)
+
+
+def _draw_from(belief: Belief, draws: Draws) -> tuple[Tensor, Tensor]:
+    """States, and the mean of the channels' lasting noise given each."""
+    noise = belief.evidence.level()[:, None] * draws.for_batch(belief.mean)
+    return belief.state.at(noise), belief.noise_mean + torch.einsum("bdps,cbs->cbdp", belief.noise_slope, noise)
+
+
+def _where(take: Tensor, first: Belief, second: Belief) -> Belief:
+    """Each sequence's belief from `first` where `take` holds, and otherwise from `second`."""
+    return tree_map(lambda a, b: torch.where(take.view(-1, *[1] * (a.ndim - 1)), a, b), first, second)

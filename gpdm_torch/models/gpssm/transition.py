@@ -1,0 +1,115 @@
+"""How the state moves from one frame to the next."""
+
+import math
+from collections.abc import Callable
+
+import torch
+from gpytorch.kernels import Kernel
+from jaxtyping import Float
+from torch import Tensor, nn
+
+from gpdm_torch.models.gpssm.draws import Draws
+from gpdm_torch.models.gpssm.sparse_gp import SparseGP
+
+TEMPO_RANGE = 2.0  # a sequence may run at half to twice the usual speed
+STATE_LIMIT = 20.0  # standard deviations of the training states. It keeps an unstable simulation finite
+PULL_WIDTH = 0.4  # b, in standard deviations of the training states
+FIRST_PULL = 1.0
+FIRST_NOISE_STD = 0.1  # over one time scale
+FIRST_TEMPO_STD = 0.05
+FIRST_TEMPO_MEMORY = 20.0  # time scales
+
+# From states, … × state, and controls, … × inputs, to the mean and the variance of the next states.
+Step = Callable[[Tensor, Tensor], tuple[Tensor, Tensor]]
+
+
+class Transition(nn.Module):
+    """The state z = (x, s) holds the latent coordinates x and the tempo s.
+
+        x′ = x + 2^tanh(s) · f(x, u) / τ + process noise
+        s′ = ρ s + tempo noise
+
+    f is a Gaussian process, and u are the controls. τ is the data's time scale in frames, which makes the
+    parameters independent of the frame rate.
+
+    Args:
+        kernel: The kernel of f, over the latent coordinates followed by the controls.
+        points: The number of inducing points.
+        latent_dim: The dimension of x.
+        inputs: The dimension of u.
+    """
+
+    time_scale: Float[Tensor, ""]
+
+    def __init__(self, kernel: Kernel, points: int, latent_dim: int, inputs: int) -> None:
+        super().__init__()
+        self.function = SparseGP(kernel, points, latent_dim + inputs, latent_dim)
+        self.log_noise_std = nn.Parameter(torch.full((latent_dim,), math.log(FIRST_NOISE_STD)))
+        self.log_tempo_std = nn.Parameter(torch.tensor(math.log(FIRST_TEMPO_STD)))
+        self.log_tempo_memory = nn.Parameter(torch.tensor(math.log(FIRST_TEMPO_MEMORY)))
+        self.log_pull = nn.Parameter(torch.tensor(math.log(FIRST_PULL)))
+        self.register_buffer("time_scale", torch.tensor(1.0))
+
+    def prior_mean(self) -> Callable[[Tensor], Tensor]:
+        """The prior mean of f, which draws the state towards the inducing points near it.
+
+            m(x) = λ (Σⱼ wⱼ Zⱼ − x),    wⱼ ∝ exp(−‖x − Zⱼ‖² / 2b²)
+
+        Where there is no data to say otherwise, a path thus returns to the data. The strength λ is learned.
+        """
+        points = self.function.points[:, : len(self.log_noise_std)]
+        scaled = points.T / PULL_WIDTH**2
+        offset = -0.5 * points.square().sum(-1) / PULL_WIDTH**2
+        strength = self.log_pull.exp()
+        return lambda latents: strength * ((latents @ scaled + offset).softmax(-1) @ points - latents)
+
+    def marginal_step(self) -> Step:
+        """A step with f integrated out, for the filter."""
+        return self._step(self.function.weight_mean(), self.function.weight_variance())
+
+    def sampled_step(self, draws: Draws) -> Step:
+        """A step in which each path keeps its own draw of f. The states are paths × batch × state."""
+        return self._step(self.function.sample_weights(draws), None)
+
+    def _step(self, weights: Tensor, weight_variance: Tensor | None) -> Step:
+        features = self.function.features()
+        pull = self.prior_mean()
+        amplitude = (2 * self.function.log_amplitude).exp()
+        interval = 1 / self.time_scale
+        interval_squared = interval.square()
+        noise = (2 * self.log_noise_std).exp() * interval
+        decay = interval / self.log_tempo_memory.exp()
+        persistence = torch.exp(-decay)
+        tempo_noise = -(2 * self.log_tempo_std).exp() * torch.expm1(-2 * decay)
+
+        def step(states: Tensor, controls: Tensor) -> tuple[Tensor, Tensor]:
+            latents, tempo = states.split([len(noise), 1], -1)
+            inputs = latents
+            if controls.shape[-1]:
+                inputs = torch.cat([latents, controls.expand(*latents.shape[:-1], -1)], -1)
+            phi, left_out = features(inputs)
+            uncertainty = left_out * amplitude
+            if weight_variance is not None:
+                uncertainty = uncertainty + phi.square() @ weight_variance
+            rate = TEMPO_RANGE ** tempo.tanh() * interval
+            moved = torch.addcmul(latents, rate, phi @ weights + pull(latents)).clamp(-STATE_LIMIT, STATE_LIMIT)
+            variance = torch.addcmul(noise, uncertainty, interval_squared)
+            mean = torch.cat([moved, persistence * tempo], -1)
+            return mean, torch.cat([variance, tempo_noise.expand_as(tempo)], -1)
+
+        return step
+
+
+def rollout(
+    step: Step,
+    states: Float[Tensor, "paths batch state"],
+    controls: Float[Tensor, "batch frames inputs"],
+    shocks: Float[Tensor, "paths batch frames state"],
+) -> Float[Tensor, "paths batch frames state"]:
+    """The states that follow `states`, one for each row of controls. `shocks` is the noise, in standard deviations."""
+    path = []
+    for control, shock in zip(controls.unbind(1), shocks.unbind(2), strict=True):
+        mean, variance = step(states, control)
+        states = torch.addcmul(mean, variance.sqrt(), shock)
+        path.append(states)
+    return torch.stack(path, 2)
