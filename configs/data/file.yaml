@@ -17,4 +17,6 @@ data:
   skeleton: null # the ASF of AMC files, if it is not beside them
   encoding: null # of a text file in a legacy code page
   key: null # which of a file's arrays, tables or videos to read
+  controls: null # the columns that are control inputs, such as 'valve' or ['u*', 'load']
+  test: null # files that are only scored, as in {path: 'new/*.csv'}
   window: null # {frames: [first, last], channels: [first, last]}, for missing=s1, s2 or s3

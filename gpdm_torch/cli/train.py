@@ -21,6 +21,7 @@ from yaml import YAMLError
 from gpdm_torch.cli.console import complain, plain_errors, plain_warnings, spell_out_unencodable
 from gpdm_torch.config import CONFIG_DIR, deciding_trainer_settings, plain_algo
 from gpdm_torch.errors import GpdmError, unknown
+from gpdm_torch.training.processes import follows_ctrl_c
 
 
 def run_name(*, _root_: DictConfig) -> str:
@@ -76,6 +77,8 @@ def main() -> None:
         except (HydraException, OmegaConfBaseException, YAMLError) as error:
             raise _explain(error) from None
         except RuntimeError as error:
+            if follows_ctrl_c(error):
+                raise KeyboardInterrupt from None
             if type(error).__name__ not in ("UncompletedJobError", "TerminatedWorkerError"):  # submitit's, joblib's
                 raise
             raise GpdmError(

@@ -83,6 +83,19 @@ def scattered(shape: Shape, random: Generator, ratio: float = 0.1) -> Hidden:
     return random.random(shape) < ratio
 
 
+def future(shape: Shape, random: Generator, given: float | None = None) -> Hidden:
+    """Every frame after the first `given`, which is a number of frames or a share of them. By default it is half."""
+    given = 0.5 if given is None else given
+    is_share = isinstance(given, float) and 0 < given < 1
+    count = max(1, int(given * shape[0])) if is_share else given
+    if isinstance(count, bool) or not isinstance(count, Integral) or not 1 <= count < shape[0]:
+        raise GpdmError(
+            f"missing.given is {given!r}, for a sequence of {shape[0]} frames. "
+            f"Give a number of frames from 1 to {shape[0] - 1}, or a share such as 0.8."
+        )
+    return rows(shape, random, [int(count) + 1, shape[0]])
+
+
 def like_own_gaps(recordings: Sequence[Recording], seed: int) -> list[Recording]:
     """Hide observed values in the shape of the real gaps, shifted in time, to have a truth to measure against."""
     random, held_out = np.random.default_rng(seed), []

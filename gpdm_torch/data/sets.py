@@ -1,13 +1,24 @@
 """Data sets from their configs."""
 
 from collections.abc import Mapping
-from typing import Any
+from fnmatch import fnmatchcase
+from typing import Any, NamedTuple
 
 from omegaconf import OmegaConf
 
 from gpdm_torch.config import call_target, config_files
-from gpdm_torch.data.recording import Recording
-from gpdm_torch.errors import one_of
+from gpdm_torch.data.recording import Array, Recording
+from gpdm_torch.data.sequences import as_controls
+from gpdm_torch.errors import GpdmError, one_of, unknown
+
+_NOT_FOR_THE_LOADER = ("name", "window", "controls", "test")
+
+
+class Split(NamedTuple):
+    """A data set's training or test sequences, and the control inputs of each if it has any."""
+
+    recordings: list[Recording]
+    controls: list[Array] | None
 
 
 def data_config(name: str) -> dict[str, Any]:
@@ -18,5 +29,40 @@ def data_config(name: str) -> dict[str, Any]:
 
 
 def load_data(config: Mapping[str, Any]) -> list[Recording]:
-    """The recordings that a `data` config names. Its `window` is for the missing-data regimes."""
-    return list(call_target(config, skip=("name", "window")))
+    """The training recordings that a `data` config names, with any control columns still among their channels."""
+    return list(call_target(config, skip=_NOT_FOR_THE_LOADER))
+
+
+def load_split(config: Mapping[str, Any], test: bool = False) -> Split:
+    """The training or the test sequences of a `data` config, with their controls apart.
+
+    Args:
+        config: The data set. Its `test` holds the loader's settings that differ for the test sequences, and its
+            `controls` the names of the columns that are control inputs, with wildcards.
+        test: Whether to load the test sequences.
+
+    Raises:
+        GpdmError: If a control column does not exist or has gaps.
+    """
+    if test and not isinstance(config["test"], Mapping):
+        raise GpdmError("data.test holds the settings that differ for the test sequences, as in {path: other.csv}.")
+    recordings = load_data({**config, **config["test"]} if test else config)
+    if config.get("controls") is None:
+        return Split(recordings, None)
+    split = [_without_controls(recording, config["controls"]) for recording in recordings]
+    return Split([recording for recording, _ in split], [controls for _, controls in split])
+
+
+def _without_controls(recording: Recording, patterns: Any) -> tuple[Recording, Array]:
+    names = recording.channels
+    chosen: list[int] = []
+    for pattern in map(str, patterns) if isinstance(patterns, list) else str(patterns).split(","):
+        matches = [i for i, name in enumerate(names) if name == pattern or fnmatchcase(name, pattern)]
+        if not matches:
+            raise unknown("control column", pattern, names)
+        chosen += [i for i in matches if i not in chosen]
+    kept = [i for i in range(len(names)) if i not in chosen]
+    if not (kept and chosen):
+        raise GpdmError(f"data.controls is {patterns!r}. Name at least one column, and leave at least one to predict.")
+    title = f"data.controls in {recording.name or 'the recording'}"
+    return recording.select(kept), as_controls(recording.values[:, chosen], len(recording.values), title)

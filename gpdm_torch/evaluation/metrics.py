@@ -3,9 +3,11 @@
 from collections.abc import Sequence
 
 import numpy as np
+import torch
 from numpy.typing import NDArray
 
 from gpdm_torch.data.recording import Array
+from gpdm_torch.models.channels import varying
 from gpdm_torch.models.estimate import Z_90, Estimate
 
 METRICS = ("rmse", "mean_error", "scalar_rmse", "nlp", "coverage_90")
@@ -17,7 +19,10 @@ def score(
     """Errors over the hidden values that have a truth and an estimate. What cannot be measured is None.
 
     With e the errors of one frame, `rmse` is √(mean ‖e‖²) and `mean_error` is mean ‖e‖, over the frames with a gap.
-    `scalar_rmse` is over single values. `nlp` is the mean of a value's negative log-density.
+    `scalar_rmse` is over single values. `nlp` is the mean of a value's negative log-density, and `coverage_90` the
+    share inside the 90% interval.
+    These last three leave out channels whose truth does not vary, which every method gets right, and whose density
+    is unbounded.
     """
     errors = np.concatenate([estimate.mean - truth for estimate, truth in zip(estimates, truths, strict=True)])
     scored = np.concatenate(hidden) & ~np.isnan(errors)
@@ -27,7 +32,9 @@ def score(
     squared = (np.where(scored, errors, 0.0) ** 2).sum(1)[scored.any(1)]
     result["rmse"] = float(np.sqrt(squared.mean()))
     result["mean_error"] = float(np.sqrt(squared).mean())
-    result["scalar_rmse"] = float(np.sqrt(squared.sum() / scored.sum()))
+    varied = scored & varying(torch.from_numpy(np.concatenate(truths))).numpy()
+    scored = varied if varied.any() else scored
+    result["scalar_rmse"] = float(np.sqrt(np.mean(errors[scored] ** 2)))
     stds = [estimate.std for estimate in estimates if estimate.std is not None]
     if stds:
         std = np.maximum(np.concatenate(stds)[scored], 1e-12)

@@ -31,13 +31,15 @@ def draw_run(
     The first two pictures show the sequence with the most filled values.
     """
     result = max(as_results(recordings, estimates, truths), key=lambda r: (r.checked.sum(), r.filled.sum()))
-    paths = []
-    for stem, figure in _figures(model, result):
-        paths.append(Path(folder) / f"{stem}.png")
-        with atomic_path(paths[-1]) as scratch, warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-            figure.savefig(scratch)
-    return paths
+    return [save_figure(figure, Path(folder) / f"{stem}.png") for stem, figure in _figures(model, result)]
+
+
+def save_figure(figure: Figure, path: Path) -> Path:
+    """Write a figure atomically, without complaints about letters that the font lacks."""
+    with atomic_path(path) as scratch, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        figure.savefig(scratch)
+    return path
 
 
 def _figures(model: Model, result: Result) -> Iterator[tuple[str, Figure]]:

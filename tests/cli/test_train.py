@@ -1,4 +1,5 @@
 import argparse
+import io
 import json
 import os
 import signal
@@ -14,6 +15,7 @@ import torch
 
 import gpdm_torch as gt
 from gpdm_torch.data import walker
+from tests.models.gpssm.systems import machine
 
 TRAIN = Path(__file__).parents[2] / "train.py"
 SMALL = ["data.frames=66", "data.fps=30", "data.window.frames=[20,30]", "figures=false"]
@@ -41,7 +43,8 @@ def test_a_run_reports_its_error_and_leaves_its_files(command):
     [start] = gt.load(folder / "model.ckpt").start_fill()
     error = np.sqrt(np.mean(np.square(start.mean - truth.values).sum(1)[19:30]))
     assert metrics(folder)["baselines"]["auto start"]["rmse"] == pytest.approx(error)
-    assert f"| auto start | {error:.4g} " in out
+    assert f"| auto start  | {error:.4g} " in out and "| model alone | " in out
+    assert "model alone" in metrics(folder)["stages"].keys() - metrics(folder)["baselines"].keys()
     assert {"mean_error", "nlp", "coverage_90", "fit_seconds"} <= metrics(folder).keys()
 
 
@@ -76,6 +79,64 @@ def test_a_sweep_over_max_steps_keeps_its_runs_apart(command):
     assert command("train", "-m", *SMALL, "algo=gplvm", "+trainer.lightning.max_steps=1,2")[0] == 0
     assert sorted(len(gt.load(path).history) for path in Path("outputs").glob("*/model.ckpt")) == [1, 2]
     assert "trainer.max_steps" in command("results", "outputs")[1]
+
+
+def test_a_run_warns_when_it_loses_to_a_baseline(command):
+    status, _, errors = command("train", *SMALL, "algo=interp", "missing=s1", "missing.frames=[20,23]")
+    assert status == 0 and "interp has an rmse of" in errors and "loses to spline" in errors
+
+
+def test_test_sequences_are_recovered_when_whole_channels_are_missing(command):
+    status, out, _ = command("train", *SMALL, "algo=knn", "missing=s2", "+data.test={seed:5}")
+    model = gt.load(only_run() / "model.ckpt")
+    assert status == 0 and "Error on the test sequences" in out and not np.isnan(model.corpus.sequences[0]).any()
+    [truth] = walker.poses(frames=66, fps=30, seed=5)
+    errors = model.impute(np.where(np.arange(50) < 38, np.nan, truth.values)).mean - truth.values
+    assert metrics(only_run())["rmse"] == pytest.approx(np.sqrt(np.square(errors).sum(1).mean()))
+
+
+def test_a_forecast_with_control_columns_sees_only_the_past(command):
+    output, valve = machine(120, 0)
+    pd.DataFrame({"valve": valve, "flow": output}).to_csv("rig.csv", index=False)
+    arguments = ["train", "algo=gpssm", "algo.steps=0", "data=file", "data.path=rig.csv", "missing=forecast"]
+    status, out, _ = command(*arguments, "data.controls=valve", "missing.given=0.75")
+    assert status == 0 and "| linear " in out and (only_run() / "forecast.png").exists()
+    model = gt.load(only_run() / "model.ckpt")
+    np.testing.assert_allclose(
+        [model.corpus.sequences[0][:, 0], model.corpus.controls[0][:, 0]], [output[:90], valve[:90]]
+    )
+    forecast = model.forecast(output[:90], 30, controls=valve).mean
+    np.testing.assert_allclose(gt.read(only_run() / "forecast/rig.csv").values[90:, 0], forecast, atol=1e-5)
+    assert metrics(only_run())["mse"] == pytest.approx(np.mean((forecast - output[90:]) ** 2))
+    assert "Did you mean 'valve'" in command(*arguments, "data.controls=valv")[2]
+    assert "from 1 to 119" in command(*arguments, "missing.given=120")[2]
+
+
+def test_ctrl_c_in_the_middle_of_a_checkpoint_is_no_error(command, monkeypatch):
+    """PyTorch's writer turns it into a RuntimeError."""
+    save = torch.save
+    calls = []
+
+    class Interrupted(io.BytesIO):
+        def write(self, data):
+            if self.tell():
+                raise KeyboardInterrupt
+            return super().write(data)
+
+    def interrupted_once(content, file):
+        calls.append(file)
+        save(content, Interrupted() if len(calls) == 1 else file)
+
+    monkeypatch.setattr(torch, "save", interrupted_once)
+    status, _, errors = command("train", *SMALL, "algo=gplvm", "algo.steps=3")
+    assert status == 130 and "holds the work so far" in errors
+    assert len(gt.load(only_run() / "last.ckpt").history) == 1
+
+
+def test_every_task_of_srun_keeps_its_log(tmp_path):
+    arguments = [sys.executable, TRAIN, *SMALL, "algo=gplvm", "algo.steps=1"]
+    subprocess.run(arguments, cwd=tmp_path, env=os.environ | {"SLURM_PROCID": "1", "SLURM_NTASKS": "2"}, check=True)
+    assert len(pd.read_csv(only_run(tmp_path / "outputs") / "logs/metrics.csv")) == 1
 
 
 def test_hydra_starts_with_the_argparse_of_python_3_14(command, monkeypatch):
