@@ -1,5 +1,6 @@
 """The `gpdm` command. Each subcommand imports what is slow only when it runs."""
 
+import os
 import sys
 from typing import Annotated
 
@@ -50,6 +51,7 @@ for command in (fill, clean, info, generate, forecast, results):
 
 
 def main() -> None:
+    # On Windows, Typer would expand every wildcard, quoted or not, and pass an option's further matches as inputs.
+    arguments = list(map(os.path.expanduser, sys.argv[1:])) if os.name == "nt" else None
     with plain_errors():
-        # Typer would expand every wildcard on Windows, quoted or not, and pass an option's further matches as inputs.
-        app(windows_expand_args=False)
+        app(arguments, windows_expand_args=False)

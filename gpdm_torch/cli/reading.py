@@ -2,7 +2,6 @@
 
 import glob
 import inspect
-import os
 from collections.abc import Callable, Collection, Iterable, Sequence
 from functools import wraps
 from pathlib import Path
@@ -19,12 +18,12 @@ NO_OPTIONS: ReadingOptions = {}
 
 
 def as_a_shell_would(paths: list[Path]) -> list[Path]:
-    """Expand `~`, and the patterns that stand for folders or checkpoints, since Windows has no shell to do it.
+    """Expand the patterns that stand for folders or checkpoints, since Windows has no shell to do it.
 
     Patterns of motion files are left to `expanded`, which knows what to skip among them.
     """
     found = []
-    for path in map(Path, map(os.path.expanduser, paths)):
+    for path in paths:
         matches = [] if path.exists() else sorted(map(Path, glob.glob(str(path))))  # noqa: PTH207 - it may be absolute
         whole = matches and all(match.is_dir() or is_checkpoint(match) for match in matches)
         found += matches if whole else [path]

@@ -80,12 +80,21 @@ def test_a_word_among_numbers_is_named_and_an_error_cell_is_missing():
         gt.fill(pd.DataFrame({"a": [1.5, "oops", 2.5]}), "interp")
 
 
-@pytest.fixture
-def poses():
-    load_poses = pytest.importorskip("movement.io.load_poses")
+@pytest.fixture(params=["by movement", "by hand"])
+def poses(request):
     position = np.random.default_rng(0).uniform(50, 400, (1, 2, 3, 2)) + FRAMES[:, None, None, None] * [2, -1]
     confidence = np.random.default_rng(1).uniform(0.8, 1, (40, 3, 2))
-    return load_poses.from_numpy(position, confidence, ["mouse", "rat"], ["nose", "ear", "tail"], fps=25)
+    coords = {
+        "time": FRAMES / 25,
+        "space": ["x", "y"],
+        "keypoint": ["nose", "ear", "tail"],
+        "individual": ["mouse", "rat"],
+    }
+    if request.param == "by movement":
+        load_poses = pytest.importorskip("movement.io.load_poses")
+        return load_poses.from_numpy(position, confidence, coords["individual"], coords["keypoint"], fps=25)
+    variables = {"position": (list(coords), position), "confidence": (["time", "keypoint", "individual"], confidence)}
+    return xr.Dataset(variables, coords, {"fps": 25})
 
 
 def with_gaps(poses):
@@ -127,6 +136,7 @@ def test_a_forecast_continues_the_clock(poses):
     assert later.index.tolist() == pd.date_range("2024-02-10", periods=2, tz="UTC").tolist()
 
 
+@pytest.mark.parametrize("poses", ["by movement"], indirect=True)
 def test_the_refusal_of_an_nwb_file_gives_lines_that_fill_it(poses, tmp_path):
     from movement.io import save_poses
     from pynwb import NWBHDF5IO

@@ -27,7 +27,7 @@ from gpdm_torch.data.formats.unknown import advice, movement_lines
 from gpdm_torch.data.formats.workbook import compose_xlsx, parse_xlsx
 from gpdm_torch.data.gaps import Mask
 from gpdm_torch.data.recording import Recording
-from gpdm_torch.data.sequences import as_frames
+from gpdm_torch.data.sequences import as_frames, uneven_times
 from gpdm_torch.errors import GpdmError, positive_number, warn
 from gpdm_torch.files import PathLike, atomic_path, write_folder
 
@@ -214,4 +214,6 @@ def _checked(given: Any, name: str) -> Recording:
     if len(given.channels) != values.shape[1]:
         raise GpdmError(f"There are {len(given.channels)} names for {values.shape[1]} channels. Give one for each.")
     fps = None if given.fps is None else positive_number("fps", given.fps)
+    if given.times is not None:
+        given = replace(given, times=uneven_times(given, values))
     return replace(given, values=values, channels=[str(c) for c in given.channels], fps=fps, name=name)

@@ -14,7 +14,7 @@ from gpdm_torch.models.checkpoint.registry import build_model
 from gpdm_torch.models.estimate import Estimate
 
 # The quickest fit. Checkpoints name only the algorithm, so these must not follow its defaults.
-_SETTINGS = {"multi_gpds": {"inference": "closed_form", "prior.searches": 0}}
+_SETTINGS = {"multi_gpds": {"inference": "closed_form", "prior.searches": 0, "constant_channels": "keep"}}
 
 
 class Borrowed(GapModel):
