@@ -391,7 +391,20 @@ class Model(Learner):
     def decode(
         self, mean: Tensor, std: Tensor | None, shape: tuple[int, ...], observed: Array | None = None
     ) -> Estimate:
-        """A hook's result in the user's shape. Observed values are unchanged, and channels never seen are NaN."""
+        """Convert a hook's result to the user's shape. Channels that training never saw are NaN.
+
+        Args:
+            mean: … × the channels that the hooks see.
+            std: Its standard deviation, or None.
+            shape: The shape of one frame, as the user gave it.
+            observed: Frames × all channels, with NaN where missing. These values come back unchanged.
+
+        Returns:
+            The estimate.
+
+        Raises:
+            GpdmError: If a value is not finite.
+        """
 
         def widen(part: Tensor, known: Array | float | None) -> Array:
             wide = narrow = part.detach().cpu().numpy()
