@@ -12,10 +12,14 @@ nav:
       - Training runs and sweeps: configs.md
       - Filling and cleaning: filling.md
       - File formats: formats.md
+      - Clocks and lost rows: times.md
+      - Angles and rotations: rotations.md
+      - pandas and xarray: tables.md
       - Reports and pictures: pictures.md
   - Examples:
       - Gallery: examples/README.md
       - examples/1_learn_a_walk.md
+      - examples/2_learn_a_machine.md
       - examples/3_use_as_a_prior.md
       - examples/4_change_the_model.md
       - examples/5_clean_a_recording.md

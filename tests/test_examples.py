@@ -37,6 +37,12 @@ def test_a_walk_is_filled_forecast_and_generated(run_example):
     assert (shown.samples[:, -60:, knee].std(1) > 0.5 * shown.truth[:, knee].std()).all()
 
 
+def test_a_machine_is_simulated_with_error_bars(run_example):
+    shown = run_example(2)
+    assert np.sqrt(np.mean(shown.errors**2)) < 0.3 * shown.future.std()
+    assert np.mean(np.abs(shown.errors) < shown.reach) > 0.75
+
+
 def test_the_prior_tracks_better_than_single_frames(run_example):
     shown = run_example(3)
     assert shown.error_with_prior < 0.8 * shown.error_frame_by_frame

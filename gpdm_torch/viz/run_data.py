@@ -23,6 +23,7 @@ CURVE_PREFIXES = ("objective", "train", "val", "held_out")  # other logged value
 NOMINAL_COVERAGE = 0.9
 PNG_SIGNATURE = b"\x89PNG\r\n\x1a\n"
 MEANINGS = {
+    "mse": "the mean square error of a single value",
     "rmse": "the root mean square, over frames, of the length of a frame's error",
     "mean_error": "the mean length of a frame's error",
     "scalar_rmse": "the root mean square error of a single value",
