@@ -28,7 +28,7 @@ def tracks(recording: Recording) -> list[Track]:
     found = [Track(recording.name_of(point), point, recording.units) for point in recording.points]
     names = [recording.name_of(rotation.channels) for rotation in recording.rotations]
     for rotation in recording.rotations:
-        name = re.sub(r"(^|[ _.:-])[qr]$|[\[(_ ]+$", "", recording.name_of(rotation.channels)) + " rotation"
+        name = re.sub(r"(^|[ _.:-])[qr]$|[\[\]()_ ]+$", "", recording.name_of(rotation.channels)) + " rotation"
         if names.count(recording.name_of(rotation.channels)) > 1 or name.startswith("channel"):
             name = f"{recording.channels[min(rotation.channels)]} to {recording.channels[max(rotation.channels)]}"
         in_radians = rotation.form == "vector" or rotation.channels[0] in recording.radians

@@ -40,6 +40,7 @@ def dated(pattern, cut=0):
 CLOCKS = {
     "PacketCounter": (lambda i: i + 1, None),
     "seq": (lambda i: (i + 65_400) % 2**16, None),
+    "Counter": (lambda i: 4 * i, None),
     "sample_counter": (lambda i: (i + 100) % 256, None),
     "PacketCounter,SampleTimeFine": (lambda i: f"{i},{(2**32 - 900_000 + 16_667 * i) % 2**32}", 60),
     "SampleTimeFine": (lambda i: 100 * i, 100),
@@ -99,6 +100,13 @@ def test_a_repeated_time_hides_no_loss(tmp_path, rows, like):
     assert (len(recording.values), np.isnan(recording.values).sum(), recording.fps) == (300, 33, 100)
 
 
+@pytest.mark.filterwarnings("ignore:The times are uneven")
+def test_a_row_that_was_written_twice_changes_neither_the_rate_nor_the_losses(tmp_path):
+    frames = np.sort([*KEPT, 10])
+    recording = gt.read(table(tmp_path, "time", frames / 100, frames))
+    assert (np.isnan(recording.values).sum(), recording.fps) == (33, 100)
+
+
 def test_times_with_too_few_digits_are_no_losses(tmp_path):
     recording = gt.read(table(tmp_path, "time", np.round(FRAMES / 60, 2), FRAMES))
     assert (recording.values.shape, recording.fps, recording.times) == ((300, 1), 60, None)
@@ -136,7 +144,15 @@ def test_the_time_is_believed_before_a_row_index_and_a_frame_number_before_the_t
 
 @pytest.mark.parametrize(
     "text",
-    ["a,,b\n{}", "a,Unnamed: 1,b\n{}", "a,,b\nmm,,deg\n{}", "a,,b\nmm,0,deg\n{}", "a,,b\n(mm),#,(N)\n{}", "{}"],
+    [
+        "a,,b\n{}",
+        "a,Unnamed: 1,b\n{}",
+        "a,,b\nmm,,deg\n{}",
+        "a,,b\nmm,0,deg\n{}",
+        "a,,b\nBPM,0,counts\n{}",
+        "a,,b\n(mm),#,(N)\n{}",
+        "{}",
+    ],
 )
 def test_an_unnamed_column_that_counts_the_rows_is_no_signal(tmp_path, text):
     rows = "".join(f"{np.sin(i)},{i + 1},{np.cos(i)}\n" for i in range(20))

@@ -124,6 +124,18 @@ def test_a_vector_beyond_half_a_turn_keeps_its_own_range():
     assert_allclose(gt.fill(hidden(truth), "spline", rotations="*").mean, truth, atol=1e-3)
 
 
+def test_a_robot_s_vector_may_flip_at_any_length(tmp_path):
+    truth = np.outer(2 + FRAMES / 200, [0.6, 0, 0.8])
+    given = np.where(FRAMES[:, None] < 60, truth, truth - 2 * np.pi * np.array([0.6, 0, 0.8]))
+    filled = through_a_file(tmp_path, hidden(given), ["tcp_rx", "tcp_ry", "tcp_rz"])
+    assert (Turn.from_rotvec(filled) * Turn.from_rotvec(truth).inv()).magnitude().max() < 1e-3
+
+
+def test_euler_angles_in_radians_wrap_one_at_a_time(tmp_path):
+    truth = np.column_stack([1.5 + FRAMES / 500, 0.4 + FRAMES / 900, HEADING])
+    assert_allclose(through_a_file(tmp_path, hidden(truth), ["rx", "ry", "rz"]), truth, atol=1e-6)
+
+
 def test_what_is_no_rotation_is_refused():
     with pytest.raises(gt.GpdmError, match="neither rotation matrices"):
         gt.fill(hidden(50 + TURNS.as_rotvec()), "spline", rotations="*")

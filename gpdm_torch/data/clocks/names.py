@@ -58,9 +58,13 @@ def is_time(name: str, column: Array) -> bool:
 
 
 def is_counter(name: str, column: Array) -> bool:
-    """Whether a column is named like a packet counter, and mostly counts in ones."""
+    """Whether a column is named like a packet counter, and mostly counts in ones, or in other equal steps."""
     named = _COUNTER & set(_words(name)) or re.search(r"counter$|^(packet|frame|sample|seq)", name, re.IGNORECASE)
-    return bool(named) and len(column) > 3 and counts_rows(column, share=0.5)
+    steps = np.diff(column[~np.isnan(column)])
+    if not named or len(steps) < 3 or (steps % 1).any():
+        return False
+    usual = np.quantile(steps, 0.25, method="lower")
+    return bool(usual > 0 and np.mean(steps == usual) >= 0.5)
 
 
 def counts_rows(column: Array, share: float = 0.8) -> bool:

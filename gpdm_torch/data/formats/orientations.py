@@ -140,14 +140,14 @@ def _vectors(recording: Recording, taken: set[int]) -> list[Group]:
 
 def _flips(vectors: Array) -> bool:
     """Three Euler angles jump too, but one at a time. A marker that jumps does not land on the same rotation."""
-    if np.fmax.reduce(np.linalg.norm(vectors, axis=1)) > 1.02 * np.pi or not (jumps := vector_jumps(vectors)):
+    longest = np.fmax.reduce(np.linalg.norm(vectors, axis=1))
+    if longest > 2 * np.pi or not (jumps := vector_jumps(vectors)):
         return False
     before = vectors[jumps.before]
     after = vectors[jumps.after]
-    return bool(
-        2 * jumps.ordinary.sum() > len(before)
-        and angle_between(before, after).sum() < 2 * wrapped_distance(before, after, 2 * np.pi).sum()
-    )
+    benefit = 2 if longest < 1.02 * np.pi else 0.5  # of the doubt: Euler angles seldom keep within that length
+    is_nearer = angle_between(before, after).sum() < benefit * wrapped_distance(before, after, 2 * np.pi).sum()
+    return bool(is_nearer and 2 * jumps.ordinary.sum() > len(before))
 
 
 def _with_angles(recording: Recording, taken: set[int]) -> Recording:

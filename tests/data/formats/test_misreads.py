@@ -26,6 +26,16 @@ def filled(path, **options):
     return path
 
 
+@pytest.mark.parametrize("titles", [None, ["sensor", "axis"]])
+@pytest.mark.parametrize("axes", [["acc_x", "acc_y"], [0, 1]])
+def test_a_header_of_two_rows(tmp_path, titles, axes):
+    columns = pd.MultiIndex.from_product([["left", "right"], axes], names=titles)
+    pd.DataFrame(MOTION[:, :4, 0], columns=columns).to_csv(tmp_path / "a.csv")
+    recording = gt.read(tmp_path / "a.csv")
+    assert recording.channels == [f"{sensor}_{axis}" for sensor, axis in columns]
+    assert_array_equal(recording.values, MOTION[:, :4, 0])
+
+
 def test_a_header_of_three_rows(tmp_path):
     columns = pd.MultiIndex.from_product([["a", "b"], ["nose"], ["x", "y"]], names=["animal", "part", "axis"])
     pd.DataFrame(MOTION[:, :2, :2].reshape(60, 4), columns=columns).to_csv(tmp_path / "a.csv")

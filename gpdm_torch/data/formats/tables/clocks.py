@@ -229,6 +229,10 @@ def frame_rate(times: Array, offsets: Indices, name: str) -> float | None:
     offsets = offsets - offsets[0]
     period = float(times[-1] / offsets[-1])
     rounding = np.abs(times - period * offsets).max() + 1e-9
+    steps = np.diff(times)
+    if (steps == 0).any() and np.isclose(steps, np.median(steps), atol=0).mean() > 0.9 and np.median(steps) > 0:
+        period = float(np.median(steps))  # a row that was written twice takes no time
+        rounding = 1e-9
     tolerance = min(2 * rounding / offsets[-1], period / 10)
     if unit and is_whole and period > 1000 * unit:  # a device may add a rounded period, as 16,667 µs for 60 Hz
         tolerance = max(tolerance, unit / 2)

@@ -35,7 +35,8 @@ def read_header(sheet: Sheet) -> Header:
     top = {row: sheet.cells(row) for row in islice(sheet.rows(), 2 * HEAD)}
     body = list(top.values())[len(top) // 2 :]
     numeric = {i for cells in body for i, cell in enumerate(cells) if _is_number(cell)}
-    first = next((row for row, cells in top.items() if _is_frame(cells, numeric)), None)
+    level = _numbered_level(top)
+    first = next((row for row, cells in top.items() if row != level and _is_frame(cells, numeric)), None)
     if first is None:
         raise GpdmError(f"No row from line 1 to {len(sheet.lines)} holds numbers. Give a row for each frame.")
     width = max(len(trimmed(cells)) for cells in [top[first], *body[-len(body) // 2 :]])
@@ -48,7 +49,9 @@ def read_header(sheet: Sheet) -> Header:
     if not named:
         return Header([], first)
     header = max(named, key=lambda row: (row in top, sum(map(bool, above[row])) if width > 1 else row))
-    for row in (row for row in above if row >= header and row in top):  # a damaged first frame is no header
+    for row in (
+        row for row in above if row >= header and row in top and row != level
+    ):  # a damaged first frame is no header
         cells = above[row]
         clocked = frame_column(cells) is not None or time_column(cells) is not None
         count = sum(map(_is_number, cells))
@@ -56,14 +59,15 @@ def read_header(sheet: Sheet) -> Header:
             raise sheet.not_a_number(row, next((i for i, c in enumerate(cells) if i in numeric and _is_text(c)), 0))
     names = [from_text(cell) for cell in above[header]]
     below = [cells for row, cells in above.items() if row > header and row in top and len(cells) == len(names)]
-    joined = _with_levels(names, below)
+    firsts = [cells[0] for row, cells in top.items() if row >= first]
+    counts = bool(below) and firsts[:3] == ["0", "1", "2"]
+    is_clock = 0 in (frame_column(names), time_column(names))
+    joined = _with_levels(names, below, sure=counts and not is_clock and bool(names[0] and below[0][0]))
     for owners in [above[row] for row in reversed(above) if row < header][:2]:
         joined = _with_owners(joined, owners)
     # pandas puts the names of a header's levels into the first column, and that column's own name in a last row.
-    firsts = [cells[0] for row, cells in top.items() if row >= first]
     index_name = below[-1][0] if below and not any(below[-1][1:]) else ""
-    is_index = _rises(firsts) if joined != names else bool(below) and firsts[:3] == ["0", "1", "2"]
-    is_clock = 0 in (frame_column(names), time_column(names))
+    is_index = _rises(firsts) if joined != names else counts
     if not is_clock and names[0] not in names[1:] and (is_index or (index_name and joined != names)):
         joined = [index_name, *joined[1:]]
     return Header(joined, start, units)
@@ -72,12 +76,24 @@ def read_header(sheet: Sheet) -> Header:
 def _is_units(cells: list[str], names: list[str]) -> bool:
     """A column without a name may number this row as it does the others."""
     own = [cell for cell, name in zip(cells, names, strict=False) if cell and not is_row_index(name)]
-    return bool(own) and all(map(_UNITS.fullmatch, own))
+    numbered = any(_is_number(cell) and is_row_index(name) for cell, name in zip(cells, names, strict=False))
+    return bool(own) and all(_UNITS.fullmatch(cell) or (numbered and _is_text(cell)) for cell in own)
 
 
-def _with_levels(names: list[str], below: list[list[str]]) -> list[str]:
-    """Names such as left, left, right, right take those of the axes in the rows below."""
-    if len(set(filter(None, names))) == sum(map(bool, names)):
+def _numbered_level(top: dict[int, list[str]]) -> int | None:
+    """The second row, if it is 0, 1, 0, 1 under hip, hip, knee, knee, and has no number where the others have one."""
+    if len(top) < 4:
+        return None
+    (_, names), (row, cells), *_, (_, last) = top.items()
+    if len(cells) != len(names) or _is_number(cells[0]) or not _is_number(last[0]):
+        return None
+    distinct = len(set(names[1:])) < len(set(zip(names[1:], cells[1:], strict=True))) == len(names) - 1
+    return row if distinct and all(map(_is_text, names[1:])) and all(map(str.isdigit, cells[1:])) else None
+
+
+def _with_levels(names: list[str], below: list[list[str]], sure: bool) -> list[str]:
+    """Names such as left, left, right, right take those of the axes in the rows below. Others do if it is `sure`."""
+    if not sure and len(set(filter(None, names))) == sum(map(bool, names)):
         return names
     clocks = (frame_column(names), time_column(names))
     joined = joined_levels(list(zip(names, *(cells for cells in below if any(cells[1:])), strict=True)))
