@@ -140,8 +140,7 @@ class Clocks:
             ticks = Ticks(counted.offsets, timed.pace)
         fps = frame_rate(stamps, (timed if ticks.pace is Pace.UNEVEN else ticks).offsets, self.title)
         if self.frame is None and ticks.are_mostly_lost:
-            times = ticks.offsets / (fps or 1)
-            return Timing(ticks.as_uneven().offsets, fps, times)
+            return Timing(ticks.as_uneven().offsets, fps, ticks.offsets / (fps or 1))
         times = true_times(stamps, ticks, values)
         return Timing(
             ticks.offsets, fps, None if times is None else times * (seconds_per_unit(self.title, stamps) or 1)
