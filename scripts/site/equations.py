@@ -35,4 +35,6 @@ def to_mathml(latex: str, block: bool) -> str:
     """The MathML of an equation that is set on its own line (`block`) or within a sentence."""
     latex = latex.replace("{aligned}", "{align*}")  # the converter knows only the second name
     mathml = convert(latex.strip(), display="block" if block else "inline")
+    mathml = re.sub(r"<mi>(ln|log|exp|sin|cos|tanh)</mi>", r'<mo lspace="0.1em" rspace="0.17em">\1</mo>', mathml)
+    mathml = mathml.replace("<mo>&#x02016;</mo>", '<mo stretchy="false">‖</mo>')  # a norm's two bars match
     return mathml.replace("<mi>&#x0007E;</mi>", "<mo>∼</mo>")  # it takes \sim for a variable
