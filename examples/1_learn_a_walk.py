@@ -95,6 +95,8 @@ plt.show()
 #
 # `generate` runs the learned dynamics without any observations. Each sample is a new walk, longer than
 # the one that the model saw. They start together, and drift apart as small random steps add up.
+# This walker is very regular. On real motion, a GPDM's samples often stray from the data after a cycle or
+# two, and you get a warning. For long samples, use `gpssm`.
 
 # %%
 samples = model.generate(frames=200, samples=5, seed=0)  # samples × frames × channels

@@ -33,7 +33,9 @@ matern = gt.fit(walk, algo="map_plus", kernel=MaternKernel(nu=1.5))
 # ## A subclass
 #
 # The model is plain PyTorch, so a new term in the objective needs no gradient code. Our subclass is in a
-# file of its own, `my_models/smooth_gpdm.py`, so that the command line can import it later.
+# file of its own, `my_models/smooth_gpdm.py`, so that the command line can import it later. `latents`
+# holds all the sequences end to end, and `self.lengths` says where to split them. `completed` is the data
+# with its gaps filled, which some learners use. We only pass it on.
 
 # %%
 my_models = Path(__file__).with_name("my_models")
@@ -70,8 +72,9 @@ for file in sorted(my_models.glob("algo/*.yaml")):
 
 # %% [markdown]
 # With `-m`, `gpdm train` runs every combination of the comma-separated values. Each run hides a fifth of
-# the frames, chosen by its seed, and measures how well they come back. `algo.deviation=false` turns off a
-# correction that is normally added to a GPDM's predictions, so that we compare the models themselves.
+# the frames, chosen by its seed, and measures how well they come back. `algo.deviation=false` turns off
+# [the residual process](../docs/models/gpdm.md#the-residual-process), which normally corrects a GPDM's
+# predictions, so that we compare the models themselves.
 # `gpdm results` then averages over the seeds. You would usually type these two commands in a shell.
 
 # %%

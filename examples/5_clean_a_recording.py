@@ -3,7 +3,7 @@
 #
 # A marker recording usually has gaps, a few wild points, and now and then two markers with each other's
 # labels. Here we clean such a trial, review the changes, overrule the result, and carry on in pandas and
-# in [movement](https://movement.neuroinformatics.dev). You need both for the last two sections:
+# in the [movement](https://movement.neuroinformatics.dev) package. This example needs both:
 # `pip install pandas movement`.
 #
 # First we make a trial to work on: three seconds of a generated walker's markers, with three kinds of
