@@ -13,7 +13,7 @@ import numpy as np
 from jaxtyping import Float
 from scipy.special import expit, logit
 
-from gpdm_torch.data.faults import Fault
+from gpdm_torch.data.faults import Fault, Kind
 from gpdm_torch.data.gaps import runs
 from gpdm_torch.data.recording import Array, Recording
 from gpdm_torch.filling.outcome import distances
@@ -44,7 +44,7 @@ def verdict(screening: Screening, estimate: Estimate | None) -> Screening:
         if fault.kind == "swap" or _guards_a_gap(fault) or np.isnan(z).all():
             faults.append(fault)
             continue
-        typical = np.nanmean(z)
+        typical = np.asarray(np.nanmean(z))
         weighed = replace(fault, probability=float(posterior(fault.probability, typical)))
         if gain(weighed.probability, typical) > 0:
             faults.append(weighed)
@@ -54,9 +54,9 @@ def verdict(screening: Screening, estimate: Estimate | None) -> Screening:
         _, z = _misses(query, relabelled, estimate)
         probability = posterior(query.probability, z)
         for start, stop in runs(gain(probability, z) > 0).tolist():
-            kind = "spike" if stop - start <= 2 else "jump"
-            frames = {"first": query.first + start, "last": query.first + stop - 1}
-            faults.append(replace(query, kind=kind, probability=float(probability[start:stop].mean()), **frames))
+            kind: Kind = "spike" if stop - start <= 2 else "jump"
+            found = replace(query, kind=kind, first=query.first + start, last=query.first + stop - 1)
+            faults.append(replace(found, probability=float(probability[start:stop].mean())))
     return screening.with_faults(faults, doubts)
 
 

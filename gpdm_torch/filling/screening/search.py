@@ -96,4 +96,4 @@ def _unlikely(observed: Bool[Mask, " frames"], doubt: Float[Array, " frames"]) -
 def _around(abrupt: Bool[Mask, " frames"], free: Bool[Mask, " frames"]) -> list[Stretch]:
     """The free frames on both sides of each abrupt step. One side is wrong, and the step does not say which."""
     near = binary_dilation(abrupt | np.roll(abrupt, -1), iterations=tuning.AROUND - 1)
-    return [Stretch(start, stop, "jump", tuning.QUERIED, is_query=True) for start, stop in runs(near & free).tolist()]
+    return [Stretch(start, stop, "jump", 1 - tuning.SURE, is_query=True) for start, stop in runs(near & free).tolist()]

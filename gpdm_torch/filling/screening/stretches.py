@@ -80,7 +80,8 @@ class Trial:
         a, b = self.cuts[begins[begins >= 0]], self.cuts[ends[begins >= 0]]
         echo = np.where(self.at_gap[a] | self.at_gap[b], 0, tuning.ECHO * (self._cancel(a, b) - 0.5))
         inside = self.jumps[b] - self.jumps[a + 1] + self.pose(a, b) + self._frozen(a, b) + echo
-        cost = tuning.START + tuning.LENGTH * np.log(b - a)
+        ordinary = self._poses[1][b] - self._poses[1][a]
+        cost = tuning.START + tuning.LENGTH * np.log(b - a) + tuning.LINGER * ordinary
         return self._weighed(a, b, self.steps[a] + self.steps[b] + inside - cost, np.zeros(len(a), bool))
 
     def _from_gaps(self) -> Weighed:
@@ -115,15 +116,15 @@ class Trial:
         return a[kept], b[kept], odds[kept], beside_gap[kept]
 
     @cached_property
-    def _poses(self) -> Array:
-        """The running total of the pose's strangeness."""
+    def _poses(self) -> tuple[Array, Array]:
+        """The running totals of the pose's strangeness, and of the frames in which nothing is amiss."""
         signals = self.motion.signals.take(self.seen, 0)
         strangeness = self.ties.strangeness_of(signals[:, -len(self.ties.usual) :] - self.ties.usual)
-        return totals(strangeness)
+        return totals(strangeness), totals((strangeness < tuning.GRADUAL) & ~self.is_held)
 
     def pose(self, a: Frames, b: Frames) -> Array:
         """How strange the pose is between the cuts. Neighbouring frames are not separate witnesses, hence the root."""
-        return np.minimum((self._poses[b] - self._poses[a]) / np.sqrt(b - a), tuning.POSE)
+        return np.minimum((self._poses[0][b] - self._poses[0][a]) / np.sqrt(b - a), tuning.POSE)
 
     def _cancel(self, a: Frames, b: Frames) -> Array:
         """With u the step away and v the step back: −2 u·v / (‖u‖² + ‖v‖²), which is 1 if they cancel."""

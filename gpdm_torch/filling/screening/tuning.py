@@ -26,10 +26,12 @@ EDGE = 8  # how far a bad edge reaches
 WARY = 0.45  # the odds of a bad edge from which none is believed: lower spoils fewer fills, and changes sound points
 AGAIN = 7.0  # the cost of another jump inside a fault, and so the evidence that makes a step abrupt
 LENGTH = 1.5  # times the logarithm of a fault's length
+LINGER = 0.1  # the cost of each frame of a fault in which the pose is not strange
 RARE = 0.0005  # lone steps a frame: in a point that takes more, a fault's length costs more
 ECHO = 4.0  # the evidence from a step back that undoes the step away, over that from one in any direction
 SWAP = 8.0  # the cost of each exchange of labels
 VAGUE = 0.15  # reaches: across a gap with a wider scale the sizes grow with it, or far animals could not be told apart
+LEAPS = 6  # a point's abrupt steps that do not yet cheapen the next
 ALIKE = 0.3  # the log variance by which two animals' ties may loosen when their steps say that they changed places
 REVERSAL = 1.5  # times the evidence from the line between two points, which speaks for them both
 STEADY = 0.5  # the cosine above which a body has kept its heading through a gap
@@ -41,11 +43,10 @@ LOOSE = 0.2  # of a distance and of a point's travel: if every distance varies b
 DEGREES = 1.0  # a smaller displacement of an angle is negligible
 
 # The verdict
-SURE = 0.8  # the most that the screening is believed: about so many of its surest repairs end nearer the truth
+SURE = 0.8  # the most that the screening is believed, that a stretch is wrong or that a queried frame is sound
 DOUBTFUL = 0.1  # the probability from which a stretch that is left alone is listed
 GROSS = 8.0  # the scale of a fault's distance from its fill, in that fill's errors
 AROUND = 3  # the frames on each side of a tracker's abrupt step that are queried
-QUERIED = 0.2  # the chance that one of those is wrong: higher repairs more errors, and changes more sound points
 
 # The search
 LOOKBACK = 24  # the steps inside one fault at which another might begin or end
