@@ -35,6 +35,7 @@ def faulty_stretches(
     abrupt = np.zeros_like(seen)
     candidates = [Candidates.none() for _ in ties]
     waiting = [point for point, own in enumerate(ties) if own.reach > 0]
+    may_slide = positions.shape[2] == 2 or distrusted.any()  # as the points of a tracker on video do
     cost = cost_at_gap()
     for _ in range(tuning.PASSES):
         for point in track(waiting, "Looking for bad points"):
@@ -45,7 +46,7 @@ def faulty_stretches(
             )
             trial = Trial(motion, own, doubt[point])
             abrupt[point, trial.abrupt] = True
-            candidates[point] = _among_lone_steps(trial, cost)
+            candidates[point] = _among_lone_steps(trial, cost) if may_slide else trial.candidates()
         found = [own.faulty(cost) for own in candidates]
         suspect = np.array([covered(stretches, seen.shape[1]) for stretches in found])
         edges = Edges(suspect, observed)

@@ -82,6 +82,8 @@ class Trial:
         inside = self.jumps[b] - self.jumps[a + 1] + self.pose(a, b) + self._frozen(a, b) + echo
         ordinary = self._poses[1][b] - self._poses[1][a]
         cost = tuning.START + tuning.LENGTH * np.log(b - a) + tuning.LINGER * ordinary
+        at_an_end = ((a == 0) | (b == len(self.seen))) & (b - a == 1)  # where only one step can show a spike
+        cost = np.where(at_an_end, tuning.AGAIN, cost)
         return self._weighed(a, b, self.steps[a] + self.steps[b] + inside - cost, np.zeros(len(a), bool))
 
     def _from_gaps(self) -> Weighed:
