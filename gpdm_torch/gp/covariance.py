@@ -52,7 +52,8 @@ class RbfLinear(_Regressor):
     @property
     def parts(self) -> tuple[Tensor, ...]:
         """Inverse lengths, slopes and scale."""
-        return self.coefficients[:-1].split(len(self.coefficients) // 2 - 1)
+        inputs = len(self.coefficients) // 2 - 1
+        return self.coefficients[:-1].split_with_sizes([inputs, inputs, 1])
 
     def matrix(self, left: Tensor, right: Tensor) -> Tensor:
         inverse_lengths, slopes, scale = self.parts

@@ -19,14 +19,15 @@ class Hyperparameters:
             if rule and rule.lower_bound >= 0
         ]
         self.kernel = kernel
-        self.watched = [*kernel.parameters(), log_precision]
+        self.modules = list(kernel.modules())
+        self.watched = self._members(log_precision)
         self.device = log_precision.device
         self.raws = [*(raw for _, raw, _ in positive), log_precision]
         self.rules = [*(None if rule._transform is bounded_exp else rule for _, _, rule in positive), None]
         self.with_priors = with_priors(kernel)
         powers = [self._power(name) for name, raw, _ in positive for _ in range(raw.numel())]
         self.powers = log_precision.new_tensor([*powers, 1.0])
-        all_positive = len(self.raws) == len(self.watched)
+        all_positive = len(positive) == len(list(kernel.parameters()))
         self.to_coefficients = coefficient_map(kernel, self.raws, inputs) if all_positive else None
         if self.to_coefficients is not None:
             self.used = self.to_coefficients.abs().sum(1)
@@ -34,7 +35,7 @@ class Hyperparameters:
 
     def describe(self, kernel: Kernel, log_precision: Tensor) -> bool:
         """Whether these are still the tensors of `kernel`. A user may swap a kernel, or move it to another device."""
-        present = [*kernel.parameters(), log_precision]
+        present = self._members(log_precision)
         same = list(map(id, present)) == list(map(id, self.watched))
         return same and kernel is self.kernel and log_precision.device == self.device
 
@@ -55,6 +56,11 @@ class Hyperparameters:
             return None
         logarithms = self.logarithms() if logarithms is None else logarithms
         return RbfLinear((self.to_coefficients @ logarithms).exp() * self.used, self.has_slopes)
+
+    def _members(self, log_precision: Tensor) -> list[object]:
+        """What each module holds. This runs at every evaluation, where `parameters()` would be slow."""
+        held = [part for module in self.modules for part in (module._parameters, module._modules)]
+        return [log_precision, *(member for part in held for member in part.values())]
 
     def _power(self, name: str) -> float:
         """The power of a parameter in the default prior. A length scale ℓ counts as the inverse width 1/ℓ²."""

@@ -139,7 +139,10 @@ def _solve_by_schur(covariance: Square, targets: Targets, groups: Padded) -> Sol
 def _invert(covariance: Square) -> tuple[Square, Tensor]:
     """K⁻¹ and ln |K|."""
     factor = cholesky(covariance)
-    return inverse_of(factor), log_det(factor)
+    determinant = log_det(factor)
+    if factor.is_cpu and not factor.requires_grad:  # over the factor, to spare fresh memory
+        return torch.cholesky_inverse(factor, out=factor).mT, determinant
+    return inverse_of(factor), determinant
 
 
 def _diagonal(matrix: Square) -> Tensor:

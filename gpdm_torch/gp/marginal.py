@@ -49,14 +49,20 @@ class _RbfLinearNll(torch.autograd.Function):
         kernel = RbfLinear(coefficients, has_slopes)
         inverse_lengths, slopes, scale = kernel.parts
         scaled = inputs * inverse_lengths
-        rbf = rbf_matrix(scaled, scaled, scale)
-        matrix = ((inputs * slopes) @ inputs.mT).add_(rbf) if has_slopes else rbf.clone()
+        # One matrix holds R, then K, then R again. Fresh memory of this size costs as much as the arithmetic.
+        matrix = rbf_matrix(scaled, scaled, scale)
+        add_product = matrix.addmm_ if matrix.ndim == 2 else matrix.baddbmm_
+        if has_slopes:
+            add_product(inputs * slopes, inputs.mT)
         solution = solve(matrix, kernel.noise, targets, mask)
         ctx.save_for_backward(inputs, targets, coefficients)
         ctx.settings = has_slopes, mask
         if any(ctx.needs_input_grad):
+            if has_slopes:
+                add_product(inputs * slopes, inputs.mT, alpha=-1)
+            matrix.diagonal(0, -2, -1).copy_(scale)
             ctx.by_targets = solution.weights
-            ctx.by_inputs, ctx.by_coefficients = _gradients(solution.twice_gradient(), rbf, inputs, kernel)
+            ctx.by_inputs, ctx.by_coefficients = _gradients(solution.twice_gradient(), matrix, inputs, kernel)
         return solution.nll(targets)
 
     @staticmethod

@@ -62,7 +62,7 @@ class PoseMap(nn.Module):
         K_k is the kernel matrix of the N_k frames in which channel k is observed. With `completed`, all are.
         """
         poses, mask, counts = self._data(completed, self.counted)
-        scales = self.scales[self.counted]
+        scales = self.scales.index_select(0, self.counted)
         nll = self.process.nll(latents, poses * scales, mask) - (counts * scales.log()).sum()
         scale_prior = 0.5 * (scales / self.prior_std[self.counted]).square().sum()
         return nll + scale_prior + self.process.prior_nll()
@@ -134,7 +134,7 @@ class PoseMap(nn.Module):
         """The centred poses, their mask, and each channel's N_k: of the `counted` channels, or else of all."""
         mask = self.mask if counted is None else self._current_masks().counted
         poses = self.centred if completed is None else completed
-        poses = poses if counted is None else poses[:, counted]
+        poses = poses if counted is None else poses.index_select(1, counted)
         if completed is None:
             return poses, mask, mask.counts
         return poses, None, torch.full_like(mask.counts, len(poses))
