@@ -50,7 +50,7 @@ def draw(
     if task.given:
         sampled = estimates
         with suppress(UnsupportedVerbError):
-            sampled = task.predict(model, _SAMPLES)
+            sampled = task.forecast(model, [0], _SAMPLES)
         path = save_figure(forecast_figure(shown.truths[0], task.given[0], sampled[0]), folder / "forecast.png")
         figures[path] = "The forecast of the first test sequence, in the channels that move most."
     notes = [f"{first.title}." for first in comparisons[:1]]
@@ -78,7 +78,7 @@ def print_summary(folder: Path, model: Model, comparisons: list[Comparison], sec
     if "hmc_ess" in facts:
         lines.append(f"Last chain: effective sample size {facts['hmc_ess']:.1f}, split R-hat {facts['hmc_r_hat']:.2f}.")
     if facts.get("validation") is not None:
-        data = "frames that it never saw" if facts.get("validation_frames") else "fixed training windows"
+        data = "frames that training left out" if facts.get("validation_frames") else "fixed training windows"
         lines.append(f"On {data}, its loss went from {facts['validation_at_start']:.3g} to {facts['validation']:.3g}.")
     if not comparisons:
         lines.append("No value was both hidden and recoverable, so there is no error to measure. Try missing=s3.")

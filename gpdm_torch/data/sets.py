@@ -19,6 +19,7 @@ class Split(NamedTuple):
 
     recordings: list[Recording]
     controls: list[Array] | None
+    control_names: tuple[str, ...] = ()
 
 
 def data_config(name: str) -> dict[str, Any]:
@@ -49,20 +50,20 @@ def load_split(config: Mapping[str, Any], test: bool = False) -> Split:
     recordings = load_data({**config, **config["test"]} if test else config)
     if config.get("controls") is None:
         return Split(recordings, None)
-    split = [_without_controls(recording, config["controls"]) for recording in recordings]
-    return Split([recording for recording, _ in split], [controls for _, controls in split])
+    names = recordings[0].channels  # the recordings of a data set have the same channels
+    chosen = _control_columns(names, config["controls"])
+    kept = [i for i in range(len(names)) if i not in chosen]
+    controls = [as_controls(r.values[:, chosen], len(r.values), f"data.controls in {r.name}") for r in recordings]
+    return Split([r.select(kept) for r in recordings], controls, tuple(names[i] for i in chosen))
 
 
-def _without_controls(recording: Recording, patterns: Any) -> tuple[Recording, Array]:
-    names = recording.channels
+def _control_columns(names: list[str], patterns: Any) -> list[int]:
     chosen: list[int] = []
     for pattern in map(str, patterns) if isinstance(patterns, list) else str(patterns).split(","):
         matches = [i for i, name in enumerate(names) if name == pattern or fnmatchcase(name, pattern)]
         if not matches:
             raise unknown("control column", pattern, names)
         chosen += [i for i in matches if i not in chosen]
-    kept = [i for i in range(len(names)) if i not in chosen]
-    if not (kept and chosen):
+    if not 0 < len(chosen) < len(names):
         raise GpdmError(f"data.controls is {patterns!r}. Name at least one column, and leave at least one to predict.")
-    title = f"data.controls in {recording.name or 'the recording'}"
-    return recording.select(kept), as_controls(recording.values[:, chosen], len(recording.values), title)
+    return chosen

@@ -31,6 +31,7 @@ def simple_forecasts(
         controls: The controls of each past and its future.
     """
     mean = np.ma.masked_invalid(np.concatenate(training)).mean(0).filled(0.0)
+    unseen = np.isnan(np.concatenate(training)).all(0)  # these stay NaN, as they do for a model
     training = [_complete(sequence, mean) for sequence in training]
     pasts = [_complete(past, mean) for past in pasts]
     tasks = list(zip(pasts, frames, strict=True))
@@ -46,7 +47,7 @@ def simple_forecasts(
         found["linear"] = [simulate_linear(weights, past, drive) for past, drive in zip(pasts, drives, strict=True)]
     found["training mean"] = [np.tile(mean, (count, 1)) for count in frames]
     found["last frame"] = [np.tile(past[-1], (count, 1)) for past, count in tasks]
-    return found
+    return {name: [np.where(unseen, np.nan, own) for own in futures] for name, futures in found.items()}
 
 
 def nearest_five(training: Sequence[Array], past: Array, frames: int) -> Array:

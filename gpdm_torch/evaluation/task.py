@@ -50,18 +50,26 @@ class Task:
     test: Hidden | None = None
     given: list[int] | None = None
 
-    def predict(self, model: Model, samples: int | None = None) -> list[Estimate]:
+    def predict(self, model: Model) -> list[Estimate]:
         """The test sequences as a trained model completes them. One that cannot forecast fills the future as a gap."""
         assert self.test
         if self.given is None or "forecast" not in model.verbs:
             return self.test.recovered_by(model)
-        estimates = []
-        for i, (recording, given) in enumerate(zip(self.test.damaged, self.given, strict=True)):
-            options: dict[str, Any] = {} if self.test.controls is None else {"controls": self.test.controls[i]}
-            past = recording.crop(slice(given))
-            future = model.forecast(past, len(recording.values) - given, samples=samples, **options)
-            estimates.append(_after(past.values, future))
-        return estimates
+        ahead = [len(recording.values) - given for recording, given in zip(self.test.damaged, self.given, strict=True)]
+        estimates: dict[int, Estimate] = {}
+        for frames in set(ahead):
+            chosen = [i for i, own in enumerate(ahead) if own == frames]
+            estimates |= dict(zip(chosen, self.forecast(model, chosen), strict=True))
+        return [estimates[i] for i in range(len(ahead))]
+
+    def forecast(self, model: Model, chosen: list[int], samples: int | None = None) -> list[Estimate]:
+        """Some test sequences whose futures are equally long, each with its forecast after the given frames."""
+        assert self.test and self.given
+        pasts = [self.test.damaged[i].crop(slice(self.given[i])) for i in chosen]
+        frames = len(self.test.damaged[chosen[0]].values) - self.given[chosen[0]]
+        options: dict[str, Any] = {"controls": [self.test.controls[i] for i in chosen]} if self.test.controls else {}
+        futures = model.forecast(pasts, frames, samples=samples, **options)
+        return [_after(past.values, future) for past, future in zip(pasts, futures, strict=True)]
 
     def simple_forecasts(self) -> dict[str, list[Estimate]]:
         """The test sequences as the simple methods continue them."""
@@ -87,13 +95,15 @@ def load_task(data: Mapping[str, Any], regime: Mapping[str, Any], seed: int) -> 
     """
     split = load_split(data)
     if regime.get("name") == "forecast":
-        return _forecast_task(split, load_split(data, test=True) if data.get("test") else None, regime, seed)
+        return _forecast_task(split, _test_split(data, split) if data.get("test") else None, regime, seed)
     training = _hidden(split, regime, seed)
-    if not data.get("test") or regime.get("name") == "none":
+    if not data.get("test"):
+        return Task(training)
+    if regime.get("name") == "none":
+        warn("The test sequences are left out, because missing=none hides nothing in them to score.")
         return Task(training)
     try:
-        test = _hidden(load_split(data, test=True), {**regime, "sequences": None}, seed)
-        _check_channels(split, test)
+        test = _hidden(_test_split(data, split), {**regime, "sequences": None}, seed)
     except GpdmError as error:
         warn(f"The test sequences are left out. {error}")
         return Task(training)
@@ -108,7 +118,6 @@ def _forecast_task(split: Split, test_split: Split | None, regime: Mapping[str, 
     if "sequences" in regime:
         raise GpdmError("missing=forecast continues every sequence. Leave out missing.sequences.")
     test = _hidden(test_split or split, regime, seed)
-    _check_channels(split, test)
     blank = [recording.with_values(np.zeros_like(recording.values)) for recording in test.truths]
     given = [int((~np.isnan(recording.values[:, 0])).sum()) for recording in hide(blank, regime, seed)]
     if test_split:
@@ -118,9 +127,11 @@ def _forecast_task(split: Split, test_split: Split | None, regime: Mapping[str, 
     return Task(Hidden(pasts, pasts, controls), test, given)
 
 
-def _check_channels(split: Split, test: Hidden) -> None:
-    if test.truths[0].channels != split.recordings[0].channels:
-        raise GpdmError("The test sequences have other channels than the training sequences. Give the same ones.")
+def _test_split(data: Mapping[str, Any], training: Split) -> Split:
+    test = load_split(data, test=True)
+    if test.recordings[0].channels != training.recordings[0].channels or test.control_names != training.control_names:
+        raise GpdmError("The test sequences have other columns than the training sequences. Give the same, in order.")
+    return test
 
 
 def _with_every_channel(training: Hidden) -> Hidden:

@@ -102,6 +102,7 @@ class MinibatchModel(Model):
             return
         self.trained.zero_grad()
         self.scratch["failures"] = self.scratch.get("failures", 0) + 1
+        self.scratch["skipped"] = self.scratch.get("skipped", 0) + 1
         if self.scratch["failures"] >= MOST_FAILURES:
             raise self.diverged()
 
@@ -118,6 +119,9 @@ class MinibatchModel(Model):
         end = self.validate()
         if not math.isfinite(end):
             raise self.diverged()
+        self.history[-1]["validation"] = end
+        if skipped := self.scratch.get("skipped"):
+            warn(f"{skipped} steps were skipped, because their gradients were not finite. Lower learning_rate.")
         if end > start:
             warn(
                 f"The fit ended worse than its start: the validation loss rose from {start:.4g} to {end:.4g}. "

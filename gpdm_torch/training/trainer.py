@@ -140,6 +140,8 @@ def _matters(name: str, value: Any, model: Learner) -> bool:
     known = inspect.signature(Trainer).parameters
     if name not in known:
         raise _refusal(unknown("argument", name, known))
+    if _from_batches(model) and value is not None and name in ("val_check_interval", "limit_val_batches"):
+        raise GpdmError(f"The trainer's {name}={value!r} is refused: {_OWN_BATCHES}.")
     if name not in FIXED or (name in FOR_BATCHES and _from_batches(model)):
         return value is not None
     (reason, harmless), device = FIXED[name], model.device

@@ -38,7 +38,8 @@ def forecast(algo: str, task: str, settings: Settings = None, lost: float = 0.0,
     """
     name, *frames = task.split()
     data = data_config(name) | ({"frames": int(frames[0])} if frames else {})
-    problem = load_task(data, {"name": "forecast", "_target_": _FORECAST, **data.get("window", {})}, seed)
+    window: Any = data.get("window", {})
+    problem = load_task(data, {"name": "forecast", "_target_": _FORECAST, **window}, seed)
     training = missing.hide(problem.training.damaged, {"_target_": _SCATTERED, "ratio": lost}, seed)
     started = time.process_time()
     model = fit(training, algo, seed, controls=problem.training.controls, **(settings or {}))

@@ -5,10 +5,12 @@ from typing import NamedTuple
 
 import torch
 from torch import Tensor
+from torch.nn.functional import max_pool1d
 from torch.nn.utils.rnn import pad_sequence
 
 MOST_NUMBERS = 20_000_000  # in the largest tensor of a batch, which bounds the memory
 PIECE = 1000  # frames of a long sequence that are smoothed together
+LONGEST_PIECE = 10_000  # after which even a channel's long gap is cut, to bound the memory
 MARGIN = 100  # observed frames on each side that a piece sees as well
 
 
@@ -60,8 +62,14 @@ def pieces(sequence: Tensor) -> list[tuple[slice, slice]]:
     Returns:
         For each piece, the frames that it answers for, and the wider stretch that it sees.
     """
-    seen = (~sequence.isnan()).any(1).nonzero()[:, 0].tolist()
-    cuts = [0, *range(PIECE, len(seen) - MARGIN, PIECE)]
+    observed = ~sequence.isnan()
+    seen = observed.any(1).nonzero()[:, 0].tolist()
+    nearby = max_pool1d(observed.T.float(), MARGIN // 2 * 2 + 1, stride=1, padding=MARGIN // 2).T > 0
+    outside_long_gaps = (nearby | ~observed.any(0)).all(1).tolist()
+    cuts = [0]
+    for place, t in enumerate(seen[:-MARGIN]):
+        if place - cuts[-1] >= (PIECE if outside_long_gaps[t] else LONGEST_PIECE):
+            cuts.append(place)
 
     def frame(place: int) -> int:
         return 0 if place <= 0 else seen[place] if place < len(seen) else len(sequence)

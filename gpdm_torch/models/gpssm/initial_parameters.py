@@ -19,11 +19,14 @@ LASTING_SHARES = (0.7, 0.7, 0.35)  # of the same, for the passing deviation, the
 
 
 @torch.no_grad()
-def start_from(system: StateSpace, guess: Guess) -> None:
-    """Place the inducing points among the guessed states, and fit both functions and the noise to them."""
+def start_from(system: StateSpace, guess: Guess, history: int) -> None:
+    """Place the inducing points among the guessed states, and fit both functions and the noise to them.
+
+    A control counts as much in the kernel as the first latent coordinate, shared out among its `history` frames.
+    """
     tensor = system.first_state.centres.new_tensor
     inputs = np.hstack([guess.latents, guess.controls])
-    relevance = np.concatenate([np.sqrt(guess.importance), np.ones(guess.controls.shape[1])])
+    relevance = np.concatenate([np.sqrt(guess.importance), np.full(guess.controls.shape[1], history**-0.5)])
     points = _cluster_centres(inputs * relevance, len(system.emission.points)) / relevance
     for function in (system.transition.function, system.emission):
         width = function.points.shape[1]

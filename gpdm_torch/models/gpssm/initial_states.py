@@ -15,8 +15,7 @@ from gpdm_torch.models.baselines.interp import springs
 MOST_FRAMES = 8000  # that the guess is made from
 STRETCH = 1000  # frames in one piece of a long sequence
 COMPONENTS = 16  # principal components that stand for the channels
-LAG_SCALES = 2.0  # the length of the past and of the future, in time scales
-LAGS = (8, 40)  # and its limits in frames
+LAGS = (8, 40)  # the past and the future each last one time scale, within these limits in frames
 RIDGE = 0.01  # of the regression of the future on the past
 PAST_WEIGHT = 0.5  # of the past itself beside the predicted future. It keeps what only a nonlinear map can use
 BETWEEN_SEQUENCES = 0.1  # directions in which sequences differ by this share of the motion's variance count half
@@ -34,22 +33,23 @@ class Guess(NamedTuple):
     time_scale: float
 
 
-def guess_states(sequences: list[Array], controls: list[Array], latent_dim: int) -> Guess:
+def guess_states(sequences: list[Array], controls: list[Array], latent_dim: int, present: int) -> Guess:
     """Project each frame's recent past on the directions that best predict its near future.
 
     Args:
         sequences: Standardised sequences, with NaN for missing values.
-        controls: Their standardised controls.
+        controls: Their standardised controls, each row followed by earlier ones.
         latent_dim: The number of coordinates. Those that the data cannot supply are zero.
+        present: How many of the controls' columns belong to the present frame.
     """
     pieces = _pieces(sequences, controls)
     frames = [np.nan_to_num(springs(torch.from_numpy(piece)).numpy()) for piece, _ in pieces]
     tau = time_scale(frames)
     remote = [_far_from_observed(piece, tau) for piece, _ in pieces]
     frames = _low_rank_filled(frames, remote)
-    lags = max(1, min(int(np.clip(LAG_SCALES * tau, *LAGS)), max(map(len, frames)) // 4))
+    lags = max(1, min(int(np.clip(tau, *LAGS)), max(map(len, frames)) // 4))
     inputs = [own for _, own in pieces]
-    summaries = _summaries(_principal_components(frames), inputs, lags)
+    summaries = _summaries(_principal_components(frames), [u[:, :present] for u in inputs], lags)
     usable = _usable(remote, lags)
     directions = _directions([summary[rows] for summary, rows in zip(summaries, usable, strict=True)], latent_dim)
 
@@ -114,7 +114,7 @@ def _principal_components(sequences: list[Array]) -> list[Array]:
 
 
 def _summaries(sequences: list[Array], controls: list[Array], lags: int) -> list[Array]:
-    """For each frame, the future that a ridge regression predicts from its past, followed by that past."""
+    """For each frame, the future that a ridge regression predicts from its past, followed by the past's values."""
     pasts = [
         np.hstack([_lagged(y, 1 - lags, 1), _lagged(u, -lags, 0)]) for y, u in zip(sequences, controls, strict=True)
     ]
@@ -126,7 +126,8 @@ def _summaries(sequences: list[Array], controls: list[Array], lags: int) -> list
     futures = np.concatenate([_lagged(y, 0, lags)[rows] for y, rows in zip(sequences, whole, strict=True)])
     ridge = (RIDGE * len(design) + design.shape[1]) * np.eye(design.shape[1])
     weights = np.linalg.solve(design.T @ design + ridge, design.T @ futures)[: pasts[0].shape[1]]
-    return [np.hstack([past @ weights, PAST_WEIGHT * past]) for past in pasts]
+    values = lags * sequences[0].shape[1]
+    return [np.hstack([past @ weights, PAST_WEIGHT * past[:, :values]]) for past in pasts]
 
 
 def _lagged(values: NDArray[Any], first: int, stop: int) -> NDArray[Any]:
@@ -137,7 +138,7 @@ def _lagged(values: NDArray[Any], first: int, stop: int) -> NDArray[Any]:
 
 def _usable(remote: list[Mask], lags: int) -> list[NDArray[np.intp]]:
     """In each sequence, the frames with a successor and a past in which no whole frame is lost, if there are enough."""
-    lost = [far.all(1, keepdims=True) for far in remote]
+    lost = [np.reshape(far.all(1), (-1, 1)) for far in remote]
     rows = [np.arange(min(lags - 1, len(own) - 2), len(own) - 1) for own in lost]
     clear = [own[~_lagged(gone, 1 - lags, 2)[own].any(1)] for own, gone in zip(rows, lost, strict=True)]
     return clear if sum(map(len, clear)) > 2 * lags else rows

@@ -19,7 +19,7 @@ def joint_log_density(system: StateSpace, frames: Frames, latents: Latents, cont
     evidence = noise_evidence(system.noise, latents, frames - system.decoder()(latents))
     step = system.transition.marginal_step()
     tempo = torch.zeros_like(latents[:, 0, :1])
-    variance = (2 * system.transition.log_tempo_std).exp().expand_as(tempo)
+    variance = system.transition.tempo_std.square().expand_as(tempo)
     for t in range(latents.shape[1] - 1):
         states = torch.stack([torch.cat([latents[:, t], tempo + nudge], -1) for nudge in (0.0, _NUDGE)])
         (mean, nudged), (noise, _) = step(states, controls[:, t])

@@ -23,19 +23,17 @@ from gpdm_torch.models.gpssm.units import Units
 from gpdm_torch.models.gpssm.windows import Windows
 from gpdm_torch.models.minibatch import Batch, MinibatchModel
 
-LATENT_DIMS = (4, 6)  # the default without controls, and with them, when the state must also hold delayed inputs
+LATENT_DIMS = (3, 4)  # the default for one channel, in which a fourth coordinate is mostly noise, and for several
 FIRST_LENGTHSCALE = 1.5  # of the named kernels, in standard deviations of the first latent coordinate
-HORIZON_SCALES = 5.0  # the default horizon in time scales
-HORIZONS = (40, 128)  # and its limits in frames
-CONTEXT_VALUES = 8  # the default context has so many values, and at least
+HORIZON_SCALES = 4.0  # the default horizon in time scales
+HORIZONS = (32, 48)  # and its limits in frames
+CONTEXT_VALUES = 6  # the default context has so many values, and at least
 LEAST_CONTEXT = 3  # frames
 FIRST_HORIZON = 0.15  # of the horizon, at the first step. It is whole from the middle of the fit on
-HORIZON_SHARES = (1.0, 0.25, 0.5, 0.25)  # of that, in successive steps, since a step's time grows with it
 SCALE_RATE = 4.0  # times the learning rate, for logarithms of scales, which have far to go
-TEMPER = 0.5
+REPETITION = 0.4  # τ to this power is how many frames count as one against the priors
 VALIDATION_SHARE = 0.1  # by default, of data that has at least
 PLENTY = 2000  # frames. Less than that is all needed for learning
-WHOLE_SEQUENCES_FROM = 20  # with so many sequences, whole ones are set aside for validation
 
 
 class Learning(MinibatchModel):
@@ -47,6 +45,7 @@ class Learning(MinibatchModel):
     def __init__(
         self,
         latent_dim: int | None,
+        control_history: int,
         inducing_points: int,
         kernel: str | Kernel,
         emission_kernel: str | Kernel,
@@ -58,6 +57,7 @@ class Learning(MinibatchModel):
     ) -> None:
         super().__init__(**settings)
         self.given_latent_dim = None if latent_dim is None else whole_number("latent_dim", latent_dim)
+        self.control_history = whole_number("control_history", control_history)
         self.inducing_points = whole_number("inducing_points", inducing_points)
         self.kernels = (_checked_kernel("kernel", kernel), _checked_kernel("emission_kernel", emission_kernel))
         self.given_context = None if context is None else whole_number("context", context)
@@ -66,11 +66,12 @@ class Learning(MinibatchModel):
         self.given_share = None if validation_share is None else _checked_share(validation_share)
 
     def setup(self) -> None:
-        self.units = Units(self.values, self.controls)
-        self.latent_dim = self.given_latent_dim or LATENT_DIMS[self.controls is not None]
-        sizes = (self.latent_dim + self.units.inputs, self.latent_dim)
+        self.units = Units(self.values, self.controls, self.control_history)
+        self.latent_dim = self.given_latent_dim or LATENT_DIMS[int(self.units.scale.count_nonzero()) > 1]
+        inputs = self.units.inputs * self.control_history
+        sizes = (self.latent_dim + inputs, self.latent_dim)
         kernels = tuple(_built(kernel, size, self.values) for kernel, size in zip(self.kernels, sizes, strict=True))
-        system = StateSpace(kernels, self.inducing_points, self.latent_dim, self.units.inputs, self.values.shape[1])
+        system = StateSpace(kernels, self.inducing_points, self.latent_dim, inputs, self.values.shape[1])
         self.system = system.to(self.values)
 
     @property
@@ -78,7 +79,7 @@ class Learning(MinibatchModel):
         return self.system
 
     def initialise(self) -> None:
-        start_from(self.system, guess_states(*self._training, self.latent_dim))
+        start_from(self.system, guess_states(*self._training, self.latent_dim, self.units.inputs), self.control_history)
         super().initialise()
 
     @property
@@ -115,8 +116,7 @@ class Learning(MinibatchModel):
 
     def training_loss(self, batch: Batch, step: int) -> Float[Tensor, ""]:
         """The negative log-density of a value, plus the priors' share. The horizon grows with the steps."""
-        grown = min(1.0, FIRST_HORIZON + 2 * (1 - FIRST_HORIZON) * step / max(self.steps, 1))
-        share = grown * HORIZON_SHARES[step % len(HORIZON_SHARES)]
+        share = min(1.0, FIRST_HORIZON + 2 * (1 - FIRST_HORIZON) * step / max(self.steps, 1))
         frames, controls = (part[:, : self.context + math.ceil(share * self.horizon)] for part in batch)
         nll, _ = window_nll(self.system, frames, controls, self.context, self.paths)
         return nll + self.system.penalty() * self._prior_weight
@@ -134,6 +134,9 @@ class Learning(MinibatchModel):
             {"params": [learned[name] for name in sorted(scales)], "lr": SCALE_RATE * self.learning_rate},
         ]
 
+    def idle_settings(self) -> dict[str, str]:
+        return {} if self.units.inputs else {"control_history": "there are no controls"}
+
     def summary(self) -> dict[str, Any]:
         transition = self.system.transition
         return {
@@ -142,24 +145,24 @@ class Learning(MinibatchModel):
             "context": self.context,
             "horizon": self.horizon,
             "validation_frames": sum(self.lengths) - sum(self._kept_frames),
-            "tempo_std": math.log(2) * transition.log_tempo_std.exp().item(),
+            "tempo_std": math.log(2) * transition.tempo_std.item(),
         } | super().summary()
 
     @cached_property
     def _prior_weight(self) -> float:
         """One over the number of independent values. Neighbouring frames repeat each other, so they count less."""
         observed = sum(np.count_nonzero(~np.isnan(sequence)) for sequence in self._training[0])
-        return self.time_scale**TEMPER / max(observed, 1)
+        return self.time_scale**REPETITION / max(observed, 1)
 
     @cached_property
     def _standardised(self) -> tuple[list[Array], list[Array]]:
         """The sequences and their controls, on the CPU for a `DataLoader`."""
         controls = None if self.controls is None else self.controls.cpu()
-        parts = (self.units.standardise(self.values), self.units.standardise_controls(controls, len(self.values)))
-        sequences, inputs = (np.split(part.cpu().numpy(), np.cumsum(self.lengths)[:-1]) for part in parts)
+        inputs = self.units.standardise_controls(controls, len(self.values)).split(self.lengths)
+        sequences = self.units.standardise(self.values).split(self.lengths)
         if not (self.units.scale > 0).any():
             raise GpdmError("No channel varies, so there are no dynamics to learn. Check the data.")
-        return sequences, inputs
+        return [y.cpu().numpy() for y in sequences], [self.units.with_history(u).cpu().numpy() for u in inputs]
 
     @cached_property
     def _kept_frames(self) -> list[int]:
@@ -167,15 +170,22 @@ class Learning(MinibatchModel):
         share = self.given_share
         if share is None:
             share = VALIDATION_SHARE if sum(self.lengths) >= PLENTY else 0.0
-        if len(self.lengths) < WHOLE_SEQUENCES_FROM:
-            return [length - int(share * length) for length in self.lengths]
-        return [0 if int((i + 1) * share) > int(i * share) else length for i, length in enumerate(self.lengths)]
+        kept = [length - int(share * length) for length in self.lengths]
+        if share * len(self.lengths) >= 2:  # whole sequences are the better test, if two can be spared
+            kept = [0 if int((i + 1) * share) > int(i * share) else length for i, length in enumerate(self.lengths)]
+        seen = np.any(
+            [(~np.isnan(y[:frames])).any(0) for y, frames in zip(self._standardised[0], kept, strict=True)], 0
+        )
+        if seen.sum() == self.units.scale.count_nonzero().item():
+            return kept
+        if self.given_share:
+            raise GpdmError("validation_share would set aside all the values of a channel. Give 0, or a smaller share.")
+        return self.lengths
 
     @cached_property
     def _training(self) -> tuple[list[Array], list[Array]]:
         sequences, controls = self._standardised
         kept = [(i, frames) for i, frames in enumerate(self._kept_frames) if not np.isnan(sequences[i][:frames]).all()]
-        kept = kept or list(enumerate(self.lengths))
         return [sequences[i][:frames] for i, frames in kept], [controls[i][:frames] for i, frames in kept]
 
     @property

@@ -127,14 +127,14 @@ class GPSSM(Learning):
 
     def _generate(self, frames: int, samples: int | None, start: Any = None, controls: Any = None) -> Tensor:
         """From `start`, a point of the latent space. By default it is that of the first training frame."""
-        steps = self.units.standardise_controls(controls, frames).to(self._like)[None]
+        steps = self._inputs(controls, frames)[None]
         draws = Draws(samples or 1, paired=False)
         first = torch.nn.functional.pad(self._start(start), (0, 1)).repeat(draws.count, 1, 1)
         level = torch.ones_like(first[0, :, 0])
         if samples is None:
             later = rollout(self.system.transition.marginal_step(), first, steps, first.new_zeros(1, 1, frames, 1))
         else:
-            first[..., -1] = self.system.transition.log_tempo_std.exp() * draws.like(level)
+            first[..., -1] = self.system.transition.tempo_std * draws.like(level)
             later = self.system.simulate(first, steps, level, draws)
         states = torch.cat([first[:, :, None], later[:, :, :-1]], 2)
         _warn_if_astray(states)
@@ -180,8 +180,12 @@ class GPSSM(Learning):
     ) -> tuple[list[Tensor], list[Tensor]]:
         """The sequences and their checked controls, which cover `ahead` more frames."""
         given = zip(sequences, controls or [None] * len(sequences), strict=True)
-        inputs = [self.units.standardise_controls(own, len(y) + ahead).to(self._like) for y, own in given]
+        inputs = [self._inputs(own, len(y) + ahead) for y, own in given]
         return [self.units.standardise(y).to(self._like) for y in sequences], inputs
+
+    def _inputs(self, controls: Any, frames: int) -> Tensor:
+        """A user's controls as the transition takes them."""
+        return self.units.with_history(self.units.standardise_controls(controls, frames)).to(self._like)
 
     def _piecewise(
         self,

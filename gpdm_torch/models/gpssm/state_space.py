@@ -86,8 +86,7 @@ class StateSpace(nn.Module):
         """
         centres = self.first_state.centres if centres is None else centres
         errors = (frame.nan_to_num()[:, None] - kalman.decode(centres)) / self.noise_variance(centres).sqrt()
-        tempo_std = self.transition.log_tempo_std.exp()
-        return kalman.prior(*self.first_state.choose(errors * ~frame.isnan()[:, None], tempo_std))
+        return kalman.prior(*self.first_state.choose(errors * ~frame.isnan()[:, None], self.transition.tempo_std))
 
     def observe(self, frames: Frames, controls: Controls, lengths: list[int] | None = None) -> Belief:
         """Filter a batch, and return the belief at each sequence's last frame. Frames after `lengths` are padding."""

@@ -3,9 +3,7 @@
 import copy
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import torch
-from torch import Tensor
 
 from gpdm_torch.data.sequences import as_array
 from gpdm_torch.errors import GpdmError, whole_number
@@ -37,7 +35,7 @@ class Stream:
         self._draws = draws
         self._filter = self._system.filter()
         self._belief: Belief | None = None
-        self._control: Tensor | None = None  # of the last frame, 1 × inputs
+        self._recent = units.centre.new_zeros(0, units.inputs)  # the controls of the last frames
 
     def update(self, frame: Any, controls: Any = None) -> None:
         """Take the next frame. A refused frame changes nothing.
@@ -59,12 +57,12 @@ class Stream:
         row = None if controls is None else as_array(controls, "controls").reshape(1, -1)
         control = self._units.standardise_controls(row, 1)
         seen = self._units.standardise(self._units.centre.new_tensor(values.reshape(1, -1)[:, self._model.seen]))
-        if self._belief is None and np.isnan(seen.cpu().numpy()).all():
-            return  # the first state's prior holds at whichever frame is seen first
         with running_on(self._model.device):
-            before = self._belief or self._system.begin(self._filter, seen)
-            self._belief, _ = self._filter.advance(before, seen, self._control)
-        self._control = control
+            if self._belief:
+                self._belief, _ = self._filter.advance(self._belief, seen, self._units.with_history(self._recent)[-1:])
+            elif not seen.isnan().all():  # the first state's prior holds at whichever frame is seen first
+                self._belief, _ = self._filter.advance(self._system.begin(self._filter, seen), seen, None)
+        self._recent = torch.cat([self._recent, control])[-self._units.history :]
 
     def predict(self, frames: int = 25, controls: Any = None) -> Estimate:
         """Predict the frames that follow the last one taken.
@@ -80,9 +78,10 @@ class Stream:
             GpdmError: If no value has been taken yet, or the controls do not fit.
         """
         ahead = self._units.standardise_controls(controls, whole_number("frames", frames))
-        if self._belief is None or self._control is None:
+        if self._belief is None:
             raise GpdmError("The stream has seen no value yet. Call update with a frame first.")
         with running_on(self._model.device, 0):
-            prediction = self._system.predict(self._belief, torch.cat([self._control, ahead[:-1]])[None], self._draws)
+            inputs = self._units.with_history(torch.cat([self._recent, ahead]))[len(self._recent) - 1 : -1]
+            prediction = self._system.predict(self._belief, inputs[None], self._draws)
         mean, std = self._units.restore_moments(*prediction.moments())
         return self._model.decode(mean[0], std[0], self._model.corpus.layout.shape)

@@ -14,10 +14,13 @@ from gpdm_torch.models.gpssm.sparse_gp import SparseGP
 TEMPO_RANGE = 2.0  # a sequence may run at half to twice the usual speed
 STATE_LIMIT = 20.0  # standard deviations of the training states. It keeps an unstable simulation finite
 PULL_WIDTH = 0.4  # b, in standard deviations of the training states
+USUAL_RANGE = 2.5  # of each coordinate, in the same unit
+OUTSIDE_PULL = 2.0
 FIRST_PULL = 1.0
 FIRST_NOISE_STD = 0.1  # over one time scale
-FIRST_TEMPO_STD = 0.05
-FIRST_TEMPO_MEMORY = 20.0  # time scales
+FIRST_TEMPO_STD = 0.03
+LEAST_TEMPO_STD = 0.036  # 2.5% in speed. A few sequences cannot show it, since f can learn each one's tempo by heart
+TEMPO_MEMORY = 50.0  # time scales
 
 # From states, … × state, and controls, … × inputs, to the mean and the variance of the next states.
 Step = Callable[[Tensor, Tensor], tuple[Tensor, Tensor]]
@@ -29,7 +32,7 @@ class Transition(nn.Module):
         x′ = x + 2^tanh(s) · f(x, u) / τ + process noise
         s′ = ρ s + tempo noise
 
-    f is a Gaussian process, and u are the controls. τ is the data's time scale in frames, which makes the
+    f is a Gaussian process, and u are the recent controls. τ is the data's time scale in frames, which makes the
     parameters independent of the frame rate.
 
     Args:
@@ -46,18 +49,26 @@ class Transition(nn.Module):
         self.function = SparseGP(kernel, points, latent_dim + inputs, latent_dim)
         self.log_noise_std = nn.Parameter(torch.full((latent_dim,), math.log(FIRST_NOISE_STD)))
         self.log_tempo_std = nn.Parameter(torch.tensor(math.log(FIRST_TEMPO_STD)))
-        self.log_tempo_memory = nn.Parameter(torch.tensor(math.log(FIRST_TEMPO_MEMORY)))
-        self.log_pull = nn.Parameter(torch.tensor(math.log(FIRST_PULL)))
+        self.log_pull = None if inputs else nn.Parameter(torch.tensor(math.log(FIRST_PULL)))
         self.register_buffer("time_scale", torch.tensor(1.0))
 
+    @property
+    def tempo_std(self) -> Float[Tensor, ""]:
+        """The stationary standard deviation of s."""
+        return ((2 * self.log_tempo_std).exp() + LEAST_TEMPO_STD**2).sqrt()
+
     def prior_mean(self) -> Callable[[Tensor], Tensor]:
-        """The prior mean of f, which draws the state towards the inducing points near it.
+        """The prior mean of f. Where there is no data to say otherwise, it brings a path back to the data.
+
+        Without controls it draws the state towards the inducing points near it, with a learned strength λ:
 
             m(x) = λ (Σⱼ wⱼ Zⱼ − x),    wⱼ ∝ exp(−‖x − Zⱼ‖² / 2b²)
 
-        Where there is no data to say otherwise, a path thus returns to the data. The strength λ is learned.
+        Controls may drive the state anywhere in its usual range, so with them it acts only outside that range.
         """
-        points = self.function.points[:, : len(self.log_noise_std)]
+        if self.log_pull is None:
+            return lambda latents: -OUTSIDE_PULL * nn.functional.softshrink(latents, USUAL_RANGE)
+        points = self.function.points
         scaled = points.T / PULL_WIDTH**2
         offset = -0.5 * points.square().sum(-1) / PULL_WIDTH**2
         strength = self.log_pull.exp()
@@ -76,11 +87,10 @@ class Transition(nn.Module):
         pull = self.prior_mean()
         amplitude = (2 * self.function.log_amplitude).exp()
         interval = 1 / self.time_scale
-        interval_squared = interval.square()
         noise = (2 * self.log_noise_std).exp() * interval
-        decay = interval / self.log_tempo_memory.exp()
+        decay = interval / TEMPO_MEMORY
         persistence = torch.exp(-decay)
-        tempo_noise = -(2 * self.log_tempo_std).exp() * torch.expm1(-2 * decay)
+        tempo_noise = -self.tempo_std.square() * torch.expm1(-2 * decay)
 
         def step(states: Tensor, controls: Tensor) -> tuple[Tensor, Tensor]:
             latents, tempo = states.split([len(noise), 1], -1)
@@ -93,7 +103,7 @@ class Transition(nn.Module):
                 uncertainty = uncertainty + phi.square() @ weight_variance
             rate = TEMPO_RANGE ** tempo.tanh() * interval
             moved = torch.addcmul(latents, rate, phi @ weights + pull(latents)).clamp(-STATE_LIMIT, STATE_LIMIT)
-            variance = torch.addcmul(noise, uncertainty, interval_squared)
+            variance = torch.addcmul(noise, uncertainty, rate.square())
             mean = torch.cat([moved, persistence * tempo], -1)
             return mean, torch.cat([variance, tempo_noise.expand_as(tempo)], -1)
 

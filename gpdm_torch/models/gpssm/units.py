@@ -19,6 +19,7 @@ class Units(nn.Module):
     Args:
         values: The training frames.
         controls: Their controls, or None.
+        history: How many frames of controls the transition sees.
     """
 
     centre: Float[Tensor, " channels"]
@@ -26,8 +27,9 @@ class Units(nn.Module):
     control_centre: Float[Tensor, " inputs"]
     control_scale: Float[Tensor, " inputs"]
 
-    def __init__(self, values: Tensor, controls: Tensor | None) -> None:
+    def __init__(self, values: Tensor, controls: Tensor | None, history: int) -> None:
         super().__init__()
+        self.history = history
         self.register_buffer("centre", values.nanmean(0))
         self.register_buffer("scale", spreads(values) * varying(values))
         controls = values[:, :0] if controls is None else controls
@@ -69,3 +71,8 @@ class Units(nn.Module):
         if given.shape[1] != self.inputs:
             raise GpdmError(f"controls has {given.shape[1]} columns. Give the {self.inputs} that it was fitted with.")
         return (given - self.control_centre) / self.control_scale
+
+    def with_history(self, controls: Float[Tensor, "frames inputs"]) -> Float[Tensor, "frames recent_inputs"]:
+        """Each row followed by the rows before it, newest first. Before the first row, the controls are held at it."""
+        rows = torch.arange(len(controls), device=controls.device)[:, None]
+        return controls[(rows - torch.arange(self.history, device=controls.device)).clamp_min(0)].flatten(1)

@@ -5,6 +5,18 @@ import torch
 from gpytorch.kernels import RBFKernel
 
 from gpdm_torch.models.gpssm.state_space import StateSpace
+from gpdm_torch.models.gpssm.transition import Transition
+
+
+class EvenTempo(Transition):
+    """A transition without the parts that make it nonlinear whatever its function is."""
+
+    @property
+    def tempo_std(self):
+        return 1e-5 * self.log_tempo_std.exp()
+
+    def prior_mean(self):
+        return torch.zeros_like
 
 
 def oscillator(frames, seed, channels=6):
@@ -35,8 +47,7 @@ def linear_system(channels=3, process_noise=0.2, lasting=0.3, seed=0):
         function.log_amplitude.fill_(-30)
         function.log_std.fill_(-30)
     system.transition.function.mean[:4] = torch.tensor([[-0.1, 0.4], [-0.4, -0.1], [0.3, 0.0], [0.05, 0.0]])
-    system.transition.log_pull.fill_(-30)
-    system.transition.log_tempo_std.fill_(-12)
+    system.transition.__class__ = EvenTempo
     system.transition.log_noise_std.fill_(np.log(process_noise))
     system.emission.mean[:3].normal_()
     system.first_state.log_std.fill_(0.0)

@@ -26,7 +26,7 @@ def cycle_model(steps=60):
 
 @cache
 def machine_model():
-    return gt.fit(OUTPUT[:300], "gpssm", controls=INPUT[:300], steps=40, horizon=16, context=4)
+    return gt.fit(OUTPUT[:300], "gpssm", controls=INPUT[:300], steps=40, horizon=16, control_history=2)
 
 
 def rmse(estimates, truths):
@@ -189,6 +189,15 @@ def test_validation_frames_do_not_reach_the_gradients():
     sets = (model.training_set(0), model.validation_set())
     trained, validated = (np.concatenate([windows[i][0] for i in range(300)]) for windows in sets)
     assert not np.isin(held, trained).any() and np.isin(held, validated).all()
+
+
+def test_validation_never_takes_all_of_a_channel():
+    y = oscillator(2100, 0)
+    y[:2000, 0] = np.nan
+    assert gt.fit(y, "gpssm", steps=0).summary()["validation_frames"] == 0
+    assert gt.fit(y[:, 1:], "gpssm", steps=0).summary()["validation_frames"] == 210
+    with pytest.raises(gt.GpdmError, match="all the values of a channel"):
+        gt.fit(y, "gpssm", steps=0, validation_share=0.1)
 
 
 def test_paths_that_leave_the_data_are_reported_and_stay_finite():

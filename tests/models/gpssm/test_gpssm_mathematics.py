@@ -18,6 +18,7 @@ from gpdm_torch.models.gpssm.noise_smoother import smooth_noise
 from gpdm_torch.models.gpssm.objective import window_nll
 from gpdm_torch.models.gpssm.smoother import smooth
 from gpdm_torch.models.gpssm.sparse_gp import SparseGP
+from gpdm_torch.models.gpssm.state_space import StateSpace
 from tests.models.gpssm.systems import conditioned, dense_moments, linear_system
 
 FRAMES = 9
@@ -149,7 +150,7 @@ def test_the_features_give_back_the_kernel_and_the_penalty_is_the_kl(kernel):
 
 
 def test_the_objective_has_true_gradients_in_every_parameter():
-    system = linear_system().requires_grad_(True)
+    system = StateSpace((RBFKernel(), RBFKernel()), 3, 2, 1, 3).double()
     frames, controls, *_ = example(linear_system(), 2)
     parameters = list(system.parameters())
     with torch.no_grad():
