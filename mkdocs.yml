@@ -25,6 +25,7 @@ nav:
       - examples/5_clean_a_recording.md
   - Models:
       - GPDM: models/gpdm.md
+      - State-space model: models/gpssm.md
       - VGPDS: models/vgpds.md
       - Factor models: models/factor.md
       - Stylistic prediction: models/stylistic.md
@@ -32,6 +33,7 @@ nav:
   - Results:
       - Overview and credits: results.md
       - GPDM: results/gpdm.md
+      - Learned dynamics: results/gpssm.md
       - Factor models: results/factor.md
       - Stylistic prediction: results/stylistic.md
       - auto: results/auto.md
