@@ -10,7 +10,7 @@ LEVEL_PRIOR = 4.0  # ν, the weight of the usual level, in observed values
 
 
 class Evidence(NamedTuple):
-    """A sequence has a noise level κ ≥ 1, with the prior p(κ) ∝ κ^−ν, that multiplies the standard deviation of all noise.
+    """A sequence's noise level κ ≥ 1, with the prior p(κ) ∝ κ^−ν, multiplies all standard deviations of noise.
 
     A common factor leaves a Kalman filter's means unchanged. So the filter runs with κ = 1, and κ follows from its
     sums. A new performer then gets wider error bars than a familiar one.
