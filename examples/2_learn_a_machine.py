@@ -93,4 +93,5 @@ print(f"Predicted: {least:.2f} to {most:.2f} rad, with 90% probability")
 print(f"Real: {np.abs(future).max():.2f} rad")
 
 # %% [markdown]
-# [Choosing a model](../docs/choosing.md) says when to prefer `gpssm` to a GPDM.
+# On this pendulum the intervals are wider than they need to be: nearly every true value lies inside them.
+# [The model's page](../docs/models/gpssm.md) has its equations and settings.
