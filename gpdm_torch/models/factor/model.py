@@ -72,7 +72,7 @@ class FactorModel(PanelModel):
             idle["inference"] = "no kernel is tuned, so hybrid is the same as closed_form"
         if isinstance(self.prior, DynamicalSystem) and not self._tunes:
             idle["prior.searches"] = "kernel_iterations=0 keeps the covariates at their start"
-        if varying(self.values).all():
+        if hasattr(self, "values") and varying(self.values).all():  # it may be asked before there is data
             idle["constant_channels"] = "every channel varies"
         return idle
 
