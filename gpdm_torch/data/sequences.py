@@ -189,6 +189,20 @@ def as_controls(controls: Any, frames: int, name: str = "controls") -> Array:
     return values.reshape(frames, -1)
 
 
+def as_new_controls(controls: Any, frames: int, inputs: int) -> Array | None:
+    """The controls of a new sequence, for a model that was fitted with so many `inputs`. None if it has none."""
+    if not inputs:
+        if controls is not None:
+            raise GpdmError("This model was fitted without controls. Leave them out, or pass them to fit as well.")
+        return None
+    if controls is None:
+        raise GpdmError(f"This model was fitted with controls. Pass controls of shape ({frames}, {inputs}).")
+    given = as_controls(controls, frames)
+    if given.shape[1] != inputs:
+        raise GpdmError(f"controls has {given.shape[1]} columns. Give the {inputs} that the model was fitted with.")
+    return given
+
+
 def as_corpus(sequences: Any, controls: Any = None, times: Any = None) -> Corpus:
     """One sequence or a list of them, checked against each other."""
     given = as_list(sequences)

@@ -6,7 +6,7 @@ import torch
 from torch import Tensor, nn
 
 from gpdm_torch.data.recording import Array
-from gpdm_torch.data.sequences import as_array, as_controls
+from gpdm_torch.data.sequences import as_array, as_new_controls
 from gpdm_torch.errors import GpdmError, one_of, positive_number, true_or_false, whole_number
 from gpdm_torch.gp import hmc
 from gpdm_torch.gp.process import Posterior
@@ -306,16 +306,5 @@ class GPDM(GPLVM):
         return state.view(shape)
 
     def _new_drive(self, controls: Any, frames: int) -> Controls:
-        if self.controls is None:
-            if controls is not None:
-                raise GpdmError("This model was fitted without controls. Leave them out, or pass them to fit as well.")
-            return None
-        expected = self.controls.shape[1]
-        if controls is None:
-            raise GpdmError(f"This model was fitted with controls. Pass controls of shape ({frames}, {expected}).")
-        given = as_controls(controls, frames)
-        if given.shape[1] != expected:
-            raise GpdmError(
-                f"controls has {given.shape[1]} columns. Give the {expected} that the model was fitted with."
-            )
-        return self.drive(self.controls.new_tensor(given))
+        given = as_new_controls(controls, frames, 0 if self.controls is None else self.controls.shape[1])
+        return None if given is None else self.drive(self.values.new_tensor(given))

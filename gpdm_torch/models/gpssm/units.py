@@ -6,8 +6,7 @@ import torch
 from jaxtyping import Float
 from torch import Tensor, nn
 
-from gpdm_torch.data.sequences import as_controls
-from gpdm_torch.errors import GpdmError
+from gpdm_torch.data.sequences import as_new_controls
 from gpdm_torch.models.channels import spreads, varying
 
 
@@ -61,16 +60,10 @@ class Units(nn.Module):
 
     def standardise_controls(self, controls: Any, frames: int) -> Float[Tensor, "frames inputs"]:
         """A user's controls for so many frames, checked. A model without controls gets no columns."""
-        if not self.inputs:
-            if controls is not None:
-                raise GpdmError("This model was fitted without controls. Leave them out, or pass them to fit as well.")
+        given = as_new_controls(controls, frames, self.inputs)
+        if given is None:
             return self.centre.new_zeros(frames, 0)
-        if controls is None:
-            raise GpdmError(f"This model was fitted with controls. Pass controls of shape ({frames}, {self.inputs}).")
-        given = self.centre.new_tensor(as_controls(controls, frames))
-        if given.shape[1] != self.inputs:
-            raise GpdmError(f"controls has {given.shape[1]} columns. Give the {self.inputs} that it was fitted with.")
-        return (given - self.control_centre) / self.control_scale
+        return (self.centre.new_tensor(given) - self.control_centre) / self.control_scale
 
     def with_history(self, controls: Float[Tensor, "frames inputs"]) -> Float[Tensor, "frames recent_inputs"]:
         """Each row followed by the rows before it, newest first. Before the first row, the controls are held at it."""
