@@ -31,10 +31,12 @@ def run_steps(
 ) -> None:
     """Run the model's remaining steps. After Ctrl-C it holds its last whole step, and `finished` is false."""
     on_interrupt = signal.getsignal(signal.SIGINT)
-    steps = Steps(model, seed, start, held_out)
+    steps: Steps
     if isinstance(model, MinibatchModel) and model.steps:
         steps = GradientSteps(model, seed, start, held_out)
         steps.precision = precision_of(options)
+    else:
+        steps = Steps(model, seed, start, held_out)
     keepers = [KeepResumable(resume, seconds)] if resume else []
     with plain_lightning(), running_on(model.device):
         trainer = make_trainer(model, options, progress, keepers)
