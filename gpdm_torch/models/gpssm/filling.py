@@ -7,7 +7,7 @@ from torch import Tensor
 from gpdm_torch.models.gpssm.draws import Draws
 from gpdm_torch.models.gpssm.noise_smoother import smooth_noise
 from gpdm_torch.models.gpssm.smoother import Chain
-from gpdm_torch.models.gpssm.state_space import Controls, Frames, Prediction, StateSpace
+from gpdm_torch.models.gpssm.state_space import Controls, Frames, Moments, StateSpace, mixture
 
 Paths = Float[Tensor, "paths batch frames state"]
 
@@ -29,11 +29,11 @@ def posterior_paths(
     return torch.where(lead < 0, paths, future.take_along_dim(lead.clamp(0, ahead - 1), 2))
 
 
-def fill(system: StateSpace, paths: Paths, frames: Frames, level: Float[Tensor, " batch"]) -> Prediction:
+def fill(system: StateSpace, paths: Paths, frames: Frames, level: Float[Tensor, " batch"]) -> Moments:
     """The distribution of every value, given the observed ones."""
     decoded = system.decoder()(paths)
     noise, variance = smooth_noise(system.noise, paths.mean(0), frames - decoded)
-    return Prediction(paths, decoded + noise, level[:, None, None].square() * (variance + system.noise.white))
+    return mixture(decoded + noise, level[:, None, None].square() * (variance + system.noise.white))
 
 
 def sample_fill(

@@ -11,7 +11,7 @@ from torch.nn.functional import pad
 
 from gpdm_torch.models.gpssm.evidence import Evidence
 from gpdm_torch.models.gpssm.linearise import Gaussian, Line, linearise, upper_root
-from gpdm_torch.models.gpssm.noise import GAINS_FROM, ChannelNoise, decayed
+from gpdm_torch.models.gpssm.noise import GAINS_FROM, ChannelNoise, decayed, loaded, plus_outer
 from gpdm_torch.models.gpssm.transition import Step
 
 Decoder = Callable[[Tensor], Tensor]  # h, from … × state to … × channels
@@ -27,9 +27,9 @@ class Belief(NamedTuple):
 
     mean: Float[Tensor, "batch state"]
     root: Float[Tensor, "batch state state"]
-    noise_mean: Float[Tensor, "batch channels parts"]
-    noise_slope: Float[Tensor, "batch channels parts state"]
-    noise_covariance: Float[Tensor, "batch channels parts parts"]
+    noise_mean: Float[Tensor, "batch parts channels"]
+    noise_slope: Float[Tensor, "batch parts state channels"]
+    noise_covariance: Float[Tensor, "batch parts parts channels"]
     evidence: Evidence
 
     @property
@@ -74,8 +74,8 @@ class Filter:
     def prior(self, state: Gaussian, log_weight: Float[Tensor, " batch"]) -> Belief:
         """The belief before the first frame, with a term that the log-density starts from."""
         covariance = self.stationary.expand(len(state.mean), -1, -1, -1)
-        mean = covariance.new_zeros(covariance.shape[:-1])
-        slope = mean.new_zeros(*mean.shape, state.mean.shape[-1])
+        mean = torch.zeros_like(covariance[:, 0])
+        slope = mean[:, :, None].repeat(1, 1, state.mean.shape[-1], 1)
         nothing = torch.zeros_like(log_weight)
         return Belief(*state, mean, slope, covariance, Evidence(nothing, nothing, log_weight))
 
@@ -113,37 +113,37 @@ class Filter:
         """Bayesian linear regression of the frame on ξ = (ε, z′ − its forecast), the old and the new state together."""
         size = ahead.mean.shape[-1]
         noise_mean = self.persistence * belief.noise_mean
-        noise_slope = self.persistence[..., None] * belief.noise_slope
+        noise_slope = self.persistence[:, None] * belief.noise_slope
         covariance = decayed(belief.noise_covariance, self.stationary, self.persistence)
 
         # In each channel, innovation = design · ξ + N(0, variance). The style's gains add to the slope of h.
-        loading = self.loading(emission.centre)[:, None]
-        emission = emission._replace(slope=emission.slope + pad(noise_mean[..., GAINS_FROM:], (0, 1)))
-        innovation = frame.nan_to_num() - emission.at(ahead.mean) - (noise_mean * loading).sum(-1)
-        design = torch.cat([(noise_slope * loading[..., None]).sum(-2), emission.slope], -1)
-        shared = (covariance * loading[..., None, :]).sum(-1)
-        variance = (shared * loading).sum(-1) + self.white + emission.variance
+        loading = self.loading(emission.centre)
+        emission = emission._replace(slope=emission.slope + pad(noise_mean[:, GAINS_FROM:].mT, (0, 1)))
+        innovation = frame.nan_to_num() - emission.at(ahead.mean) - loaded(loading, noise_mean)
+        design = torch.cat([loaded(loading, noise_slope), emission.slope.mT], 1)
+        shared = loaded(loading, covariance)
+        variance = loaded(loading, shared) + self.white + emission.variance
         observed = (~frame.isnan()).to(frame.dtype)
         weight = observed / variance
         shift, root, squares = _regress(_prior_rows(ahead), design, innovation, weight)
         log_det = (observed * torch.log(2 * math.pi * variance)).sum(-1) + ahead.noise.log().sum(-1)
         rest = root.diagonal(dim1=-2, dim2=-1).log().sum(-1) - 0.5 * log_det
 
-        # Given ξ, each channel's noise takes a Kalman update of its own.
-        gain = shared * weight[..., None]
-        noise_mean = noise_mean + gain * innovation[..., None]
-        noise_slope = pad(noise_slope, (0, size)) - gain[..., None] * design[..., None, :]
-        covariance = covariance - gain[..., :, None] * shared[..., None, :]
-
-        # Now ξ = shift + root · (η, ε′), and η is integrated out.
-        moved = noise_slope.flatten(1, 2) @ torch.cat([shift[..., None], root], -1)
-        by_shift, by_old, by_new = moved.view(*noise_mean.shape, -1).split([1, size, size], -1)
+        # Given ξ, each channel's noise takes a Kalman update of its own. Then ξ = shift + root · (η, ε′) is put in.
+        gain = shared * weight[:, None]
+        covariance = plus_outer(covariance, -gain, shared)
+        posterior = torch.cat([shift[..., None], root], -1).mT
+        moved = posterior[:, None, :, :size] @ noise_slope
+        moved = torch.addcmul(moved, -gain[:, :, None], (posterior @ design)[:, None])
+        by_shift, by_old, by_new = moved.split([1, size, size], 2)
+        for effect in by_old.unbind(2):  # η is integrated out
+            covariance = plus_outer(covariance, effect, effect)
         new = Belief(
             mean=ahead.mean + shift[:, size:],
             root=root[:, size:, size:],
-            noise_mean=noise_mean + by_shift[..., 0],
+            noise_mean=noise_mean + gain * innovation[:, None] + by_shift[:, :, 0],
             noise_slope=by_new,
-            noise_covariance=covariance + by_old @ by_old.mT,
+            noise_covariance=covariance,
             evidence=belief.evidence.plus(Evidence(observed.sum(-1), squares, rest)),
         )
         return new, Link(shift[:, :size], root[:, :size, size:], root[:, :size, :size])
@@ -162,12 +162,12 @@ def _regress(prior_rows: Tensor, design: Tensor, targets: Tensor, weight: Tensor
 
         Λ = JᵀJ + Gᵀ W G,    mean = Λ⁻¹ Gᵀ W e,    q = eᵀ W e − meanᵀ Λ mean
 
-    Λ is ill-conditioned when the process noise is small, so this is done in float64.
+    `design` is Gᵀ. Λ is ill-conditioned when the process noise is small, so this is done in float64.
     """
     dtype = design.dtype
     prior_rows, design, targets, weight = (part.double() for part in (prior_rows, design, targets, weight))
-    weighted = (design * weight[..., None]).mT
-    factor = torch.linalg.cholesky_ex(prior_rows.mT @ prior_rows + weighted @ design).L
+    weighted = design * weight[:, None]
+    factor = torch.linalg.cholesky_ex(prior_rows.mT @ prior_rows + weighted @ design.mT).L
     inverse = torch.linalg.solve_triangular(factor, torch.diag(torch.ones_like(factor[0, 0])), upper=False)
     whitened = inverse @ (weighted @ targets[..., None])
     squares = (weight * targets.square()).sum(-1) - whitened.square().sum((-2, -1))

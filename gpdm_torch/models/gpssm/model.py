@@ -78,7 +78,7 @@ class GPSSM(Learning):
         def moments(batch: Padded) -> tuple[Tensor, ...]:
             chain = smooth(self.system, batch.frames, batch.controls, self.smoothing_passes)
             paths = posterior_paths(self.system, chain, *batch, FILL_DRAWS)
-            found = fill(self.system, paths, batch.frames, chain.level).moments()
+            found = fill(self.system, paths, batch.frames, chain.level)
             if not samples:
                 return found
             draws = Draws(samples, paired=False)
@@ -114,15 +114,15 @@ class GPSSM(Learning):
             belief = self.system.observe(*batch)
             rows = torch.tensor(batch.lengths)[:, None] - 1 + torch.arange(frames)
             future = batch.controls.take_along_dim(rows[..., None], 1)
-            prediction = self.system.predict(belief, future, FORECAST_DRAWS)
-            _warn_if_astray(prediction.states)
+            moments, states = self.system.predict(belief, future, FORECAST_DRAWS)
+            _warn_if_astray(states)
             if not samples:
-                return prediction.moments()
+                return moments
             drawn = self.system.sample(belief, future, Draws(samples, paired=False))
-            return *prediction.moments(), drawn.permute(1, 2, 0, 3)
+            return *moments, drawn.permute(1, 2, 0, 3)
 
         sequences, inputs = _from_first_observed(*self._standardised_input(y, controls, frames))
-        cost = (FORECAST_DRAWS.count + (samples or 0)) * (self.values.shape[1] + self.inducing_points)
+        cost = 3 * FORECAST_DRAWS.count * self.latent_dim + (samples or 0) * (self.values.shape[1] + self.inducing_points)
         return [self._answer(*result) for result in in_batches(ahead, sequences, inputs, cost)]
 
     def _generate(self, frames: int, samples: int | None, start: Any = None, controls: Any = None) -> Tensor:

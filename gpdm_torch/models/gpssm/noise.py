@@ -21,6 +21,8 @@ class ChannelNoise(nn.Module):
 
         r′ = ρ r + N(0, σ² (1 − ρ²)),    ρ = exp(−1 / (τ · memory))
 
+    Tensors over r end in parts × channels, because PyTorch is slow when the last axis is short.
+
     Args:
         channels: The number of channels.
         latent_dim: The dimension of x.
@@ -42,16 +44,16 @@ class ChannelNoise(nn.Module):
         return (2 * self.log_white_std).exp() + WHITE_FLOOR
 
     @property
-    def std(self) -> Float[Tensor, "channels parts"]:
+    def std(self) -> Float[Tensor, "parts channels"]:
         """σ, the stationary standard deviation of r."""
         return self._to_all_parts(self.log_std.exp())
 
     @property
-    def stationary(self) -> Float[Tensor, "channels parts parts"]:
+    def stationary(self) -> Float[Tensor, "parts parts channels"]:
         """The covariance of r before anything has been seen."""
-        return torch.diag_embed(self.std.square())
+        return torch.diag_embed(self.std.square().T, dim1=0, dim2=1).contiguous()
 
-    def persistence(self, lead: Tensor | float = 1.0) -> Float[Tensor, "*lead channels parts"]:
+    def persistence(self, lead: Tensor | float = 1.0) -> Float[Tensor, "*lead parts channels"]:
         """ρ to the power `lead`: the share of r that is left after so many frames."""
         rate = self._to_all_parts(1 / (self.time_scale * self.log_memory.exp()))
         return torch.exp(-rate * (lead[..., None, None] if isinstance(lead, Tensor) else lead))
@@ -62,7 +64,7 @@ class ChannelNoise(nn.Module):
 
     def simulate(
         self,
-        before: Float[Tensor, "paths batch channels parts"],
+        before: Float[Tensor, "paths batch parts channels"],
         states: Float[Tensor, "paths batch frames state"],
         level: Float[Tensor, " batch"],
         draws: Draws,
@@ -74,16 +76,27 @@ class ChannelNoise(nn.Module):
         frames = []
         for loading in self.loading(states).unbind(2):
             lasting = persistence * lasting + renewal * draws.for_batch(lasting[0])
-            frames.append((lasting * loading[:, :, None]).sum(-1))
+            frames.append((lasting * loading[..., None]).sum(-2))
         noise = torch.stack(frames, 2)
         return noise + level[:, None, None] * self.white.sqrt() * draws.for_batch(noise[0])
 
-    def _to_all_parts(self, values: Tensor) -> Float[Tensor, "channels parts"]:
+    def _to_all_parts(self, values: Tensor) -> Float[Tensor, "parts channels"]:
         """Repeat the last column for the parts that share it."""
         missing = GAINS_FROM + self.latent_dim - values.shape[1]
-        return torch.cat([values, values[:, -1:].expand(-1, missing)], 1)
+        return torch.cat([values.T, values[:, -1].expand(missing, -1)])
 
 
-def decayed(covariance: Tensor, stationary: Tensor, persistence: Tensor) -> Float[Tensor, "... channels parts parts"]:
-    """The covariance of r after some frames without an observation:  V∞ + ρ (V − V∞) ρ"""
-    return stationary + persistence[..., :, None] * persistence[..., None, :] * (covariance - stationary)
+def decayed(covariance: Tensor, stationary: Tensor, persistence: Tensor) -> Float[Tensor, "... parts parts channels"]:
+    """The covariance of r after some frames without an observation:  ρ V ρ + (V∞ − ρ V∞ ρ)"""
+    kept = persistence[..., :, None, :] * persistence[..., None, :, :]
+    return torch.addcmul((1 - kept) * stationary, kept, covariance)
+
+
+def loaded(loading: Float[Tensor, "batch parts"], lasting: Float[Tensor, "batch parts *rest"]) -> Tensor:
+    """ψᵀ r, which sums over the parts."""
+    return (loading[:, None] @ lasting.flatten(2)).view(len(lasting), *lasting.shape[2:])
+
+
+def plus_outer(covariance: Tensor, left: Tensor, right: Tensor) -> Float[Tensor, "batch parts parts channels"]:
+    """V + a bᵀ in each channel, for a and b of batch × parts × channels."""
+    return torch.addcmul(covariance, left[:, :, None], right[:, None])

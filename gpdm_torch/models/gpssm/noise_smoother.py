@@ -9,7 +9,7 @@ from jaxtyping import Float
 from torch import Tensor
 
 from gpdm_torch.models.gpssm.evidence import Evidence
-from gpdm_torch.models.gpssm.noise import ChannelNoise, decayed
+from gpdm_torch.models.gpssm.noise import ChannelNoise, decayed, loaded, plus_outer
 
 Residuals = Float[Tensor, "paths batch frames channels"]  # y − h(x), NaN where y is missing
 Path = Float[Tensor, "batch frames state"]
@@ -18,10 +18,10 @@ Path = Float[Tensor, "batch frames state"]
 class _Frame(NamedTuple):
     """One step of the channels' Kalman filters."""
 
-    loading: Float[Tensor, "batch 1 parts"]
-    predicted: Float[Tensor, "paths batch channels"]
-    innovation: Float[Tensor, "paths batch channels"]
-    shared: Float[Tensor, "batch channels parts"]  # the covariance of r with the prediction
+    loading: Float[Tensor, "batch parts"]
+    predicted: Float[Tensor, "batch paths channels"]
+    innovation: Float[Tensor, "batch paths channels"]
+    shared: Float[Tensor, "batch parts channels"]  # the covariance of r with the prediction
     variance: Float[Tensor, "batch channels"]  # of the innovation
     observed: Float[Tensor, "batch channels"]
 
@@ -31,7 +31,7 @@ def noise_evidence(noise: ChannelNoise, path: Path, residuals: Float[Tensor, "ba
     steps = list(_filter(noise, path, residuals[None]))
     observed = torch.stack([step.observed for step in steps], 1)
     variance = torch.stack([step.variance for step in steps], 1)
-    innovation = torch.stack([step.innovation[0] for step in steps], 1)
+    innovation = torch.stack([step.innovation[:, 0] for step in steps], 1)
     squares = observed * innovation.square() / variance
     rest = -0.5 * observed * torch.log(2 * math.pi * variance)
     return Evidence(observed.sum((1, 2)), squares.sum((1, 2)), rest.sum((1, 2)))
@@ -49,21 +49,31 @@ def smooth_noise(
     """
     steps = list(_filter(noise, path, residuals))
     persistence = noise.persistence()
-    identity = torch.diag(torch.ones_like(persistence[0]))
-    pull = residuals.new_zeros(*steps[0].predicted.shape, len(identity))  # ∂ ln p(later frames) / ∂r
-    information = residuals.new_zeros(*steps[0].shared.shape, len(identity))  # its negative derivative
+    both = persistence[:, None] * persistence
+    batch, parts, channels = steps[0].shared.shape
+    pull = residuals.new_zeros(batch, parts, len(residuals), channels)  # ∂ ln p(later frames) / ∂r
+    information = residuals.new_zeros(batch, parts, parts, channels)  # its negative derivative
     means = []
     variances = []
     for step in reversed(steps):
         weight = step.observed / step.variance
-        gain = weight[..., None] * step.shared
-        carry = persistence[..., None] * (identity - _outer(gain, step.loading))
-        pull = (weight * step.innovation)[..., None] * step.loading + torch.einsum("bdpq,cbdp->cbdq", carry, pull)
-        information = _outer(weight[..., None] * step.loading, step.loading) + carry.mT @ information @ carry
-        means.append(step.predicted + torch.einsum("bdp,cbdp->cbd", step.shared, pull))
-        explained = (_outer(step.shared, step.shared) * information).sum((-2, -1))
-        variances.append(((step.shared * step.loading).sum(-1) - explained).clamp_min(0))
-    return torch.stack(means[::-1], 2), torch.stack(variances[::-1], 1)
+        prior = loaded(step.loading, step.shared)
+        loading = step.loading[..., None]
+
+        # What the later frames say of this frame's noise, and then what its own value adds.
+        later = (pull * step.shared[:, :, None]).sum(1)
+        own = weight[:, None] * (step.innovation - later)
+        means.append(step.predicted + later + prior[:, None] * own)
+        pull = persistence[:, None] * torch.addcmul(pull, loading[..., None], own[:, None])
+
+        # The same for the variance.
+        informed = (information * step.shared[:, :, None]).sum(1)
+        explained = (informed * step.shared).sum(1)
+        left = 1 - weight * prior
+        variances.append((left * (prior - left * explained)).clamp_min(0))
+        change = weight[:, None] * (0.5 * (1 + weight * explained)[:, None] * loading - informed)
+        information = both * plus_outer(plus_outer(information, change, loading), loading, change)
+    return torch.stack(means[::-1], 2).transpose(0, 1), torch.stack(variances[::-1], 1)
 
 
 def _filter(noise: ChannelNoise, path: Path, residuals: Residuals) -> Iterator[_Frame]:
@@ -71,18 +81,14 @@ def _filter(noise: ChannelNoise, path: Path, residuals: Residuals) -> Iterator[_
     stationary = noise.stationary
     white = noise.white
     covariance = stationary.expand(len(path), -1, -1, -1)
-    mean = residuals.new_zeros(len(residuals), *covariance.shape[:-1])
-    for loading, residual in zip(noise.loading(path)[:, :, None].unbind(1), residuals.unbind(2), strict=True):
-        observed = (~residual[0].isnan()).to(residual.dtype)
-        shared = (covariance * loading[..., None, :]).sum(-1)
-        variance = (shared * loading).sum(-1) + white
-        predicted = (mean @ loading.mT)[..., 0]
+    mean = residuals.new_zeros(len(path), len(stationary), len(residuals), len(white))
+    for loading, residual in zip(noise.loading(path).unbind(1), residuals.permute(2, 1, 0, 3), strict=True):
+        observed = (~residual[:, 0].isnan()).to(residual.dtype)
+        shared = loaded(loading, covariance)
+        variance = loaded(loading, shared) + white
+        predicted = loaded(loading, mean)
         innovation = residual.nan_to_num() - predicted
         yield _Frame(loading, predicted, innovation, shared, variance, observed)
-        gain = (observed / variance)[..., None] * shared
-        mean = persistence * torch.addcmul(mean, gain, innovation[..., None])
-        covariance = decayed(covariance - _outer(gain, shared), stationary, persistence)
-
-
-def _outer(left: Tensor, right: Tensor) -> Tensor:
-    return left[..., :, None] * right[..., None, :]
+        gain = (observed / variance)[:, None] * shared
+        mean = persistence[:, None] * torch.addcmul(mean, gain[:, :, None], innovation[:, None])
+        covariance = decayed(plus_outer(covariance, -gain, shared), stationary, persistence)

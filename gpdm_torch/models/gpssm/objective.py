@@ -34,11 +34,10 @@ def window_nll(
     """
     belief = system.observe(frames[:, :context], controls)
     leads = _spread_leads(frames.shape[1] - context, frames.device)
-    prediction = system.predict(belief, controls[:, context - 1 : -1], Draws(paths), leads)
-    mean, variance = prediction.moments()
+    (mean, variance), states = system.predict(belief, controls[:, context - 1 : -1], Draws(paths), leads)
     targets = frames[:, context - 1 + leads]
     observed = ~targets.isnan()
-    squares = (targets.nan_to_num() - mean).square() + system.decoder_variance(prediction.states[0])
+    squares = (targets.nan_to_num() - mean).square() + system.decoder_variance(states[0])
     future = (0.5 * observed * (squares / variance + torch.log(2 * math.pi * variance))).sum()
     total = future - belief.evidence.log_density().sum()
     return total / (observed.sum() + belief.evidence.observed.sum()).clamp_min(1), future / observed.sum().clamp_min(1)

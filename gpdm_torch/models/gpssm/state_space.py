@@ -17,19 +17,20 @@ from gpdm_torch.models.gpssm.transition import Transition, rollout
 
 Frames = Float[Tensor, "batch frames channels"]  # NaN where a value is missing
 Controls = Float[Tensor, "batch frames inputs"]  # without controls there are no inputs
+BLOCK = 300_000  # simulated values that are decoded at once. More would no longer fit in the processor's cache
 
 
-class Prediction(NamedTuple):
-    """A mixture of Gaussians over the channels, with a component for each simulated path."""
+class Moments(NamedTuple):
+    """The distribution of some frames."""
 
-    states: Float[Tensor, "paths batch frames state"]
-    means: Float[Tensor, "paths batch frames channels"]
-    noise: Float[Tensor, "batch frames channels"]  # the variance about each path
+    mean: Frames
+    variance: Frames
 
-    def moments(self) -> tuple[Frames, Frames]:
-        """The mixture's mean and variance."""
-        mean = self.means.mean(0)
-        return mean, (self.means - mean).square().mean(0) + self.noise
+
+def mixture(means: Float[Tensor, "paths batch frames channels"], noise: Frames) -> Moments:
+    """The moments of an even mixture of Gaussians, one for each path, which share the variance `noise`."""
+    mean = means.mean(0)
+    return Moments(mean, (means - mean).square().mean(0) + noise)
 
 
 class StateSpace(nn.Module):
@@ -70,7 +71,7 @@ class StateSpace(nn.Module):
 
     def noise_variance(self, states: Tensor) -> Float[Tensor, "... channels"]:
         """The variance of the channels about h, before anything has been seen of their noise."""
-        return self.noise.loading(states).square() @ self.noise.std.square().T + self.noise.white
+        return self.noise.loading(states).square() @ self.noise.std.square() + self.noise.white
 
     def filter(self) -> Filter:
         """A filter under the present parameters."""
@@ -105,7 +106,9 @@ class StateSpace(nn.Module):
         shocks = draws.for_batch(states.new_empty(*controls.shape[:2], states.shape[-1]))
         return rollout(step, states, controls, level[:, None, None] * shocks)
 
-    def predict(self, belief: Belief, controls: Controls, draws: Draws, leads: Tensor | None = None) -> Prediction:
+    def predict(
+        self, belief: Belief, controls: Controls, draws: Draws, leads: Tensor | None = None
+    ) -> tuple[Moments, Float[Tensor, "paths batch frames state"]]:
         """The distribution of the frames that follow a belief. The states are simulated, and the noise is exact.
 
         Args:
@@ -113,29 +116,41 @@ class StateSpace(nn.Module):
             controls: A row for each step, starting with that of the last frame seen.
             draws: The paths' random numbers.
             leads: The frames to decode, counted from 1 for the next. By default all of them.
+
+        Returns:
+            The moments of those frames, and their simulated states.
         """
-        level = belief.evidence.level()
         start, lasting = _draw_from(belief, draws)
         if leads is None:
             leads = torch.arange(1, controls.shape[1] + 1, device=controls.device)
-        states = self.simulate(start, controls, level, draws)[:, :, leads - 1]
+        states = self.simulate(start, controls, belief.evidence.level(), draws)[:, :, leads - 1]
+        decode = self.decoder()
+        size = max(1, BLOCK // lasting[:, :, 0].numel())
+        blocks = [
+            self._moments(belief, lasting, own, decode(own), lead)
+            for own, lead in zip(states.split(size, 2), leads.split(size), strict=True)
+        ]
+        return Moments(*(torch.cat(parts, 1) for parts in zip(*blocks, strict=True))), states
+
+    def _moments(self, belief: Belief, lasting: Tensor, states: Tensor, decoded: Tensor, leads: Tensor) -> Moments:
+        """Add to h what is left of each path's lasting noise after `leads` frames, and the noise that is new."""
         loading = self.noise.loading(states)
         left = self.noise.persistence(leads.to(states.dtype))
-        # All of the style fades at one rate, and the passing deviation at another.
-        style = loading[..., 1:] @ lasting[..., 1:].mT
-        means = self.decoder()(states) + left[..., 0] * lasting[:, :, None, :, 0] + left[..., 1] * style
+        # The passing deviation fades at one rate, and all of the style at another.
+        means = torch.addcmul(decoded, left[:, 0], lasting[:, :, :1])
+        means = torch.addcmul(means, left[:, 1], loading[..., 1:] @ lasting[:, :, 1:])
         covariance = decayed(belief.noise_covariance[:, None], self.noise.stationary, left)
-        products = torch.einsum("cbtp,cbtq->btpq", loading, loading) / draws.count
-        variance = (covariance * products[:, :, None]).sum((-2, -1)) + self.noise.white
-        return Prediction(states, means, level[:, None, None].square() * variance)
+        products = torch.einsum("cbtp,cbtq->btpq", loading, loading) / len(states)
+        variance = torch.einsum("btpq,btpqd->btd", products, covariance) + self.noise.white
+        return mixture(means, belief.evidence.level()[:, None, None].square() * variance)
 
     def sample(self, belief: Belief, controls: Controls, draws: Draws) -> Float[Tensor, "paths batch frames channels"]:
         """Joint draws of the frames that follow a belief, noise included."""
         level = belief.evidence.level()
         start, lasting = _draw_from(belief, draws)
-        values, vectors = torch.linalg.eigh(belief.noise_covariance)
+        values, vectors = torch.linalg.eigh(belief.noise_covariance.permute(0, 3, 1, 2))
         own = level[:, None, None] * values.clamp_min(0).sqrt() * draws.for_batch(values)
-        lasting = lasting + torch.einsum("bdpq,cbdq->cbdp", vectors, own)
+        lasting = lasting + torch.einsum("bdpq,cbdq->cbpd", vectors, own)
         states = self.simulate(start, controls, level, draws)
         return self.decoder()(states) + self.noise.simulate(lasting, states, level, draws)
 
@@ -143,7 +158,8 @@ class StateSpace(nn.Module):
 def _draw_from(belief: Belief, draws: Draws) -> tuple[Tensor, Tensor]:
     """States, and the mean of the channels' lasting noise given each."""
     noise = belief.evidence.level()[:, None] * draws.for_batch(belief.mean)
-    return belief.state.at(noise), belief.noise_mean + torch.einsum("bdps,cbs->cbdp", belief.noise_slope, noise)
+    lasting = belief.noise_mean + torch.einsum("bpsd,cbs->cbpd", belief.noise_slope, noise)
+    return belief.state.at(noise), lasting.contiguous()
 
 
 def _where(take: Tensor, first: Belief, second: Belief) -> Belief:

@@ -82,6 +82,6 @@ class Stream:
             raise GpdmError("The stream has seen no value yet. Call update with a frame first.")
         with running_on(self._model.device, 0):
             inputs = self._units.with_history(torch.cat([self._recent, ahead]))[len(self._recent) - 1 : -1]
-            prediction = self._system.predict(self._belief, inputs[None], self._draws)
-        mean, std = self._units.restore_moments(*prediction.moments())
+            moments, _ = self._system.predict(self._belief, inputs[None], self._draws)
+        mean, std = self._units.restore_moments(*moments)
         return self._model.decode(mean[0], std[0], self._model.corpus.layout.shape)

@@ -72,7 +72,7 @@ def dense_moments(system, controls):
     latent = mixing * shocks @ mixing.T
     emission = torch.block_diag(*[system.emission.mean[:2].T] * frames)
     lags = (torch.arange(frames)[:, None] - torch.arange(frames)).abs().double()
-    lasting = (system.noise.persistence(lags) * system.noise.std.square()).sum(-1)
+    lasting = (system.noise.persistence(lags) * system.noise.std.square()).sum(-2)
     noise = torch.diag_embed(lasting + (lags == 0)[..., None] * system.noise.white).transpose(1, 2)
     values = emission @ latent @ emission.T + noise.reshape(len(emission), -1)
     mean = torch.cat(means)

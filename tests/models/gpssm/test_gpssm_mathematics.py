@@ -82,13 +82,13 @@ def test_fills_forecasts_and_their_joint_samples_have_the_dense_moments(settings
     chain = smooth(system, frames, controls, passes=1)
     paths = posterior_paths(system, chain, frames, controls, [FRAMES], many)
     samples = sample_fill(system, paths, paths.mean(0), frames, chain.level, many)
-    moments = fill(system, paths, frames, chain.level).moments()
+    moments = fill(system, paths, frames, chain.level)
     check([part[frames.isnan()] for part in moments], samples[:, frames.isnan()], len(mean))
 
     belief = system.observe(frames[:, :4], controls)
     known[2 * FRAMES + 12 :] = torch.nan
     mean, covariance, _ = conditioned(*dense_moments(system, controls[0]), known)
-    moments = system.predict(belief, controls[:, 3:-1], many).moments()
+    moments = system.predict(belief, controls[:, 3:-1], many)[0]
     check([part.flatten() for part in moments], system.sample(belief, controls[:, 3:-1], many).flatten(1), 15)
 
 
@@ -109,7 +109,7 @@ def test_a_style_is_a_gaussian_process_along_the_path():
     residuals[3:6] = torch.nan
     lags = (torch.arange(FRAMES)[:, None] - torch.arange(FRAMES)).abs().double()
     loading = noise.loading(path[0])
-    kernel = (loading[:, None] * loading * (noise.persistence(lags) * noise.std.square())[:, :, 0]).sum(-1)
+    kernel = (loading[:, None] * loading * (noise.persistence(lags) * noise.std.square())[..., 0]).sum(-1)
     mean, covariance, _ = conditioned(torch.zeros(FRAMES).double(), kernel + noise.white * torch.eye(FRAMES), residuals)
     found, variance = smooth_noise(noise, path, residuals.view(1, 1, -1, 1))
     torch.testing.assert_close(found.flatten()[3:6], mean[3:6])
