@@ -21,8 +21,7 @@ from gpdm_torch.models.gpssm.smoother import smooth
 from gpdm_torch.models.gpssm.stream import Stream
 from gpdm_torch.models.gpssm.transition import rollout
 
-FORECAST_DRAWS = Draws(64, shared=True)  # the paths behind a mean and a standard deviation
-FILL_DRAWS = Draws(32, shared=True)
+DRAWS = Draws(32, shared=True)  # the paths behind a mean and a standard deviation
 FAR = 10.0  # standard deviations from the training states, where a path has left the data
 MANY = 0.05  # of the paths
 
@@ -77,11 +76,11 @@ class GPSSM(Learning):
 
         def moments(batch: Padded) -> tuple[Tensor, ...]:
             chain = smooth(self.system, batch.frames, batch.controls, self.smoothing_passes)
-            paths = posterior_paths(self.system, chain, *batch, FILL_DRAWS)
+            paths = posterior_paths(self.system, chain, *batch, DRAWS)
             found = fill(self.system, paths, batch.frames, chain.level)
             if not samples:
                 return found
-            draws = Draws(samples, paired=False)
+            draws = Draws(samples, balanced=False)
             own = posterior_paths(self.system, chain, *batch, draws)
             drawn = sample_fill(self.system, own, paths.mean(0), batch.frames, chain.level, draws)
             return *found, drawn.permute(1, 2, 0, 3)
@@ -92,7 +91,7 @@ class GPSSM(Learning):
         results = [[y.new_zeros(len(y), width), y.new_zeros(len(y), width)] for y in sequences]
         for result in results if samples else ():
             result.append(result[0].new_zeros(len(result[0]), samples or 0, width))
-        cost = width * (4 * (FILL_DRAWS.count + (samples or 0)) + 2 * self.latent_dim)
+        cost = width * (4 * (DRAWS.count + (samples or 0)) + 2 * self.latent_dim)
         self._piecewise(moments, sequences, inputs, results, cost, lambda y: y[:, varies].isnan().any(), bool(samples))
         return [self._answer(*result) for result in results]
 
@@ -114,21 +113,21 @@ class GPSSM(Learning):
             belief = self.system.observe(*batch)
             rows = torch.tensor(batch.lengths)[:, None] - 1 + torch.arange(frames)
             future = batch.controls.take_along_dim(rows[..., None], 1)
-            moments, states = self.system.predict(belief, future, FORECAST_DRAWS)
+            moments, states = self.system.predict(belief, future, DRAWS)
             _warn_if_astray(states)
             if not samples:
                 return moments
-            drawn = self.system.sample(belief, future, Draws(samples, paired=False))
+            drawn = self.system.sample(belief, future, Draws(samples, balanced=False))
             return *moments, drawn.permute(1, 2, 0, 3)
 
         sequences, inputs = _from_first_observed(*self._standardised_input(y, controls, frames))
-        cost = 3 * FORECAST_DRAWS.count * self.latent_dim + (samples or 0) * (self.values.shape[1] + self.inducing_points)
+        cost = 3 * DRAWS.count * self.latent_dim + (samples or 0) * (self.values.shape[1] + self.inducing_points)
         return [self._answer(*result) for result in in_batches(ahead, sequences, inputs, cost)]
 
     def _generate(self, frames: int, samples: int | None, start: Any = None, controls: Any = None) -> Tensor:
         """From `start`, a point of the latent space. By default it is that of the first training frame."""
         steps = self._inputs(controls, frames)[None]
-        draws = Draws(samples or 1, paired=False)
+        draws = Draws(samples or 1, balanced=False)
         first = torch.nn.functional.pad(self._start(start), (0, 1)).repeat(draws.count, 1, 1)
         level = torch.ones_like(first[0, :, 0])
         if samples is None:
@@ -168,7 +167,7 @@ class GPSSM(Learning):
         return self.units.restore_moments(self.system.decoder()(points), self.system.noise_variance(points))
 
     def _stream(self) -> Stream:
-        return Stream(self, self.system, self.units, FORECAST_DRAWS)
+        return Stream(self, self.system, self.units, DRAWS)
 
     @property
     def _like(self) -> Tensor:

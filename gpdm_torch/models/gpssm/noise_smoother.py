@@ -64,7 +64,7 @@ def smooth_noise(
         later = (pull * step.shared[:, :, None]).sum(1)
         own = weight[:, None] * (step.innovation - later)
         means.append(step.predicted + later + prior[:, None] * own)
-        pull = persistence[:, None] * torch.addcmul(pull, loading[..., None], own[:, None])
+        pull.addcmul_(loading[..., None], own[:, None]).mul_(persistence[:, None])
 
         # The same for the variance.
         informed = (information * step.shared[:, :, None]).sum(1)
@@ -90,5 +90,5 @@ def _filter(noise: ChannelNoise, path: Path, residuals: Residuals) -> Iterator[_
         innovation = residual.nan_to_num() - predicted
         yield _Frame(loading, predicted, innovation, shared, variance, observed)
         gain = (observed / variance)[:, None] * shared
-        mean = persistence[:, None] * torch.addcmul(mean, gain[:, :, None], innovation[:, None])
+        mean = torch.addcmul(mean, gain[:, :, None], innovation[:, None]).mul_(persistence[:, None])
         covariance = decayed(plus_outer(covariance, -gain, shared), stationary, persistence)
