@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import torch
@@ -129,10 +130,10 @@ class MinibatchModel(Model):
             )
 
     def fit_step(self, step: int) -> dict[str, float]:
-        """One step without Lightning, for a model inside another."""
+        """One step without Lightning, for a model inside another. Its items are a random stretch of the data set."""
         adam, _ = self.optimiser()
-        items = self.training_set(seed=int(torch.randint(2**31, ())))
-        loss = self.training_loss(self.batch(items, 0, self.batch_size), step)
+        first = int(torch.randint(2**31, ()))
+        loss = self.training_loss(self.batch(self._items, first, self.batch_size), step)
         adam.zero_grad()
         loss.backward()
         self.drop_bad_gradients()
@@ -146,11 +147,16 @@ class MinibatchModel(Model):
         last = next((logged["validation"] for logged in reversed(self.history) if "validation" in logged), None)
         return {"validation_at_start": float(self.start_validation), "validation": last}
 
+    @cached_property
+    def _items(self) -> Dataset[Any]:
+        """The training set outside Lightning. Making it takes time that grows with the data."""
+        return self.training_set(seed=0)
+
     def _loss(self) -> Tensor:
         """The training loss on a fixed batch, as at the last step."""
         differentiable = torch.is_grad_enabled()
         with running_on(self.device, 0), torch.set_grad_enabled(differentiable):
-            return self.training_loss(self.batch(self.training_set(seed=0), 0, self.batch_size), self.steps)
+            return self.training_loss(self.batch(self._items, 0, self.batch_size), self.steps)
 
 
 def _rate(progress: float) -> float:

@@ -10,13 +10,13 @@ from lightning.pytorch.callbacks import EarlyStopping, Timer
 
 from gpdm_torch.models.base import Model
 from gpdm_torch.models.context import running_on
-from gpdm_torch.models.minibatch import MinibatchModel
 from gpdm_torch.training.callbacks import KeepResumable
 from gpdm_torch.training.held_out import HeldOut
 from gpdm_torch.training.minibatch_loop import GradientSteps
 from gpdm_torch.training.processes import follows_ctrl_c
+from gpdm_torch.training.rules import learns_from_batches
 from gpdm_torch.training.steps import Start, Steps
-from gpdm_torch.training.trainer import make_trainer, plain_lightning, precision_of
+from gpdm_torch.training.trainer import make_trainer, plain_lightning
 
 
 def run_steps(
@@ -31,12 +31,8 @@ def run_steps(
 ) -> None:
     """Run the model's remaining steps. After Ctrl-C it holds its last whole step, and `finished` is false."""
     on_interrupt = signal.getsignal(signal.SIGINT)
-    steps: Steps
-    if isinstance(model, MinibatchModel) and model.steps:
-        steps = GradientSteps(model, seed, start, held_out)
-        steps.precision = precision_of(options)
-    else:
-        steps = Steps(model, seed, start, held_out)
+    loop: type[Steps] = GradientSteps if learns_from_batches(model) else Steps
+    steps = loop(model, seed, start, held_out)
     keepers = [KeepResumable(resume, seconds)] if resume else []
     with plain_lightning(), running_on(model.device):
         trainer = make_trainer(model, options, progress, keepers)
@@ -44,7 +40,7 @@ def run_steps(
         if model.steps:
             steps.begin()
         try:
-            steps.fit(trainer)
+            steps.fit(trainer, options)
         except BaseException as stop:  # Lightning turns Ctrl-C into an exit
             if signal.getsignal(signal.SIGINT) is not on_interrupt:  # and then ignores further ones
                 signal.signal(signal.SIGINT, on_interrupt)
@@ -62,8 +58,7 @@ def run_steps(
     for keeper in keepers:
         keeper.keep(trainer, model)
         keeper.write()
-    if isinstance(model, MinibatchModel) and model.history and model.finished:
-        model.check_outcome()
+    steps.conclude()
 
 
 def _count_from(trainer: Trainer, step: int) -> None:

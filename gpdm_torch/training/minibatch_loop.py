@@ -3,7 +3,7 @@
 A fit is one epoch over an endless data set, and a step of the model is one step of the optimiser.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import torch
@@ -13,6 +13,7 @@ from torch.utils.data import DataLoader
 
 from gpdm_torch.models.context import running_on
 from gpdm_torch.models.minibatch import VALIDATION_ITEMS, Batch, MinibatchModel
+from gpdm_torch.training.rules import precision_of
 from gpdm_torch.training.steps import Start, Steps
 
 
@@ -24,18 +25,22 @@ class GradientSteps(Steps):
     def __init__(self, model: MinibatchModel, seed: int, start: Start | None = None, held_out: Any = None) -> None:
         super().__init__(model, seed, start, held_out)
         self.losses: list[Tensor] = []  # of the batches of the present step
-        self.precision = torch.float64
 
-    def fit(self, trainer: Trainer) -> None:
+    def fit(self, trainer: Trainer, options: Mapping[str, Any]) -> None:
         """Run the remaining steps. Afterwards the model is in float64 again, on the device where it was."""
-        model, home = self.model, self.model.device
+        model = self.model
+        home = model.device
         try:
-            model.trained.to(self.precision)
+            model.trained.to(precision_of(options))
             self._remember()
             with running_on(torch.device("cpu")), torch.random.fork_rng([]):  # a DataLoader draws a seed there
                 trainer.fit(self)
         finally:
             model.to(home, torch.float64)
+
+    def conclude(self) -> None:
+        if self.model.history and self.model.finished:
+            self.model.check_outcome()
 
     def setup(self, stage: str) -> None:
         if self.trainer.strategy.root_device.type != "cpu":
@@ -96,6 +101,11 @@ class GradientSteps(Steps):
     def set_extra_state(self, state: dict[str, Any]) -> None:
         self.model.history = state["history"]
         self.model.scratch = state["scratch"]
+
+    def _record_again(self, logged: dict[str, float], step: int) -> None:
+        """A validation has a row of its own, after its step's."""
+        self._record({key: value for key, value in logged.items() if key != "validation"}, step)
+        self._record({key: value for key, value in logged.items() if key == "validation"}, step)
 
     def _batches(self) -> Iterator[list[int]]:
         size = self.model.batch_size

@@ -4,7 +4,7 @@ A fit is one epoch, and a step of the model is one batch and one `global_step`. 
 because that is when `EarlyStopping` and `ModelCheckpoint` look at what was logged.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, Self
 
 import torch
@@ -36,9 +36,12 @@ class Steps(LightningModule):
         self.start = None
         self._remember()
 
-    def fit(self, trainer: Trainer) -> None:
-        """Run the remaining steps."""
+    def fit(self, trainer: Trainer, options: Mapping[str, Any]) -> None:
+        """Run the remaining steps with a trainer that was made from `options`."""
         trainer.fit(self, range(len(self.model.history), max(self.model.steps, 1)), val_dataloaders=range(1))
+
+    def conclude(self) -> None:
+        """Called in the first process, once the loop has stopped and its checkpoint is written."""
 
     def _apply(self, *_: Any, **__: Any) -> Self:
         return self  # Lightning would move the model to its own device, and to the CPU afterwards
@@ -48,7 +51,7 @@ class Steps(LightningModule):
 
     def on_train_start(self) -> None:
         for step, logged in enumerate(self.model.history):  # a resumed run starts its log anew
-            self._record(logged, step)
+            self._record_again(logged, step)
 
     def on_train_batch_start(self, batch: Any, batch_idx: int) -> int | None:
         return -1 if self.model.steps and self.model.finished else None
@@ -86,6 +89,10 @@ class Steps(LightningModule):
         precise = {key: torch.tensor(value, dtype=torch.float64) for key, value in logged.items()}
         self.log_dict(precise, prog_bar=True, logger=False, batch_size=1)
         self._record(logged, max(len(self.model.history) - 1, 0))
+
+    def _record_again(self, logged: dict[str, float], step: int) -> None:
+        """Write a step of an earlier run as that run did."""
+        self._record(logged, step)
 
     def _record(self, logged: dict[str, float], step: int) -> None:
         every = self.trainer.log_every_n_steps  # type: ignore[attr-defined]

@@ -84,6 +84,19 @@ def test_an_interrupted_fit_resumes_exactly(tmp_path, trainer):
     assert resumed.history == unbroken.history and torch.equal(weights(resumed), weights(unbroken))
 
 
+def test_a_resumed_fit_writes_the_log_of_an_unbroken_one(tmp_path):
+    arguments = (
+        algo_config("gpssm", quick_settings("gpssm") | {"steps": 4, "validate_every": 2}),
+        as_corpus(walk()),
+        0,
+    )
+    resume = tmp_path / "last.ckpt"
+    train(*arguments, resume=resume, trainer={"callbacks": [Watch(interrupt_at=3)]})
+    train(*arguments, resume=resume, trainer={"logger": CSVLogger(tmp_path, name="", version="resumed")})
+    train(*arguments, trainer={"logger": CSVLogger(tmp_path, name="", version="unbroken")})
+    assert (tmp_path / "resumed/metrics.csv").read_text() == (tmp_path / "unbroken/metrics.csv").read_text()
+
+
 def test_a_fit_that_gets_worse_or_diverges_says_so():
     with pytest.warns(gt.GpdmWarning, match="ended worse than its start"):
         quick_fit(walk(), "gpssm", learning_rate=1.0)
