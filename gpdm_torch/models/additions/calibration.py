@@ -3,10 +3,14 @@
 The process takes the latents as known, but inside a gap they rest on a first fill, which may be far off. With μ and σ²
 from the process, and m and s² from `auto`'s fill of the same value,
 
-    variance = w² (1 + strangeness) (σ² + s² + (μ − m)²)
+    variance = w² (1 + strangeness) (½ σ² + ½ (s² + (μ − m)²))
 
+The last factor is the expected squared error of μ if either prediction is as likely as the other to be the right one.
 A trial gap hides observed values in the shape of a real gap. The widening w brings 90% of them inside the 90% interval.
 Most trials lie in familiar motion, so a new sequence also gets its strangeness, which is between zero and one.
+
+A forecast also has the scatter of its random futures. The trials' errors already include those of wrong latents, so
+that scatter is not added. It replaces the last factor where it is larger, as it is in chaotic motion.
 """
 
 from dataclasses import dataclass
@@ -16,7 +20,7 @@ from jaxtyping import Bool, Float
 from torch import Tensor
 
 from gpdm_torch.data.sequences import Layout
-from gpdm_torch.models.additions.residual_gp import ResidualGP
+from gpdm_torch.models.additions.residual_gp import ResidualGP, Residuals
 from gpdm_torch.models.auto.timeline import Flags, Timeline, Values
 from gpdm_torch.models.auto.trials import draw_trials, rounds, widening
 from gpdm_torch.models.channels import varying
@@ -35,18 +39,19 @@ class Calibration:
     layout: Layout
     trials: int
 
-    def __call__(self, process: ResidualGP, wanted: Bool[Tensor, " n"], mean: Rows, variance: Rows) -> Rows:
+    def __call__(self, process: ResidualGP, wanted: Bool[Tensor, " n"], found: Residuals) -> Rows:
         """The calibrated variance of what `process` has predicted at the `wanted` frames."""
         missing = process.values.isnan() & wanted[:, None] & varying(process.values)
         if not missing.any():
-            return variance
-        with running_on(mean.device, 0):  # error bars do not depend on the seed of any samples
+            return found.variance
+        with running_on(found.mean.device, 0):  # error bars do not depend on the seed of any samples
             fill, fill_std = self._first_fill(process.values, process.lengths)
-            total = _with_fill(mean, variance, fill[wanted], fill_std[wanted])
+            total = _with_fill(found.mean, found.variance, fill[wanted], fill_std[wanted])
+            total = total.maximum(found.scatter)
             for kind in (missing & (fill_std > 0), missing & (fill_std == 0)):  # long gaps, and those of a few frames
                 if self.trials and kind.any():
                     total[kind[wanted]] *= self._widening(process, kind) ** 2
-        return ((1 + process.strangeness) * total).where(missing[wanted], variance)
+        return ((1 + process.strangeness) * total).where(missing[wanted], found.variance)
 
     def _widening(self, process: ResidualGP, gaps: Flags) -> float:
         timeline = Timeline(process.values, process.lengths, (), torch.ones_like(process.values[0]))
@@ -89,5 +94,10 @@ class Calibration:
 
 
 def _with_fill(mean: Rows, variance: Rows, fill: Rows, fill_std: Rows) -> Rows:
-    """σ² + s² + (μ − m)². A gap of a few frames, where s is zero, leaves the latents in no doubt and keeps σ²."""
-    return variance + (fill_std.square() + (mean - fill).square()).where(fill_std > 0, 0.0)
+    """½ σ² + ½ (s² + (μ − m)²).
+
+    Both halves estimate the whole error. Their sum would count it twice, and a few trials only partly undo that.
+    A gap of a few frames, where s is zero, leaves the latents in no doubt and keeps σ².
+    """
+    if_fill_is_right = fill_std.square() + (mean - fill).square()
+    return (0.5 * (variance + if_fill_is_right)).where(fill_std > 0, variance)

@@ -46,11 +46,13 @@ class _Task:
     likeness: Float[Tensor, "m m"] | None = None  # zᵀz', over the examples and then the queries
 
 
-class _Found(NamedTuple):
-    mean: Float[Tensor, "queries c"]
-    variance: Float[Tensor, "queries c"]
-    errors: Float[Tensor, "samples queries c"]
-    shared: Tensor  # the θ of all the channels together
+class Residuals(NamedTuple):
+    """What the process predicts at some frames."""
+
+    mean: Float[Tensor, "frames c"]
+    variance: Float[Tensor, "frames c"]  # given the latents
+    scatter: Float[Tensor, "frames c"]  # the mean square by which random endings of the latents move the mean
+    errors: Float[Tensor, "samples frames c"]  # joint draws of how far the poses are from the mean
 
 
 class ResidualGP:
@@ -87,37 +89,39 @@ class ResidualGP:
     def fill(
         self, wanted: Bool[Tensor, " n"], endings: Float[Tensor, "draws m d"] | None = None
     ) -> tuple[Tensor, Tensor]:
-        """The mean and variance of `predict`."""
-        return self.predict(wanted, endings)[:2]
+        """The mean and the whole variance of `predict`."""
+        found = self.predict(wanted, endings)
+        return found.mean, found.variance + found.scatter
 
     def predict(
         self, wanted: Bool[Tensor, " n"], endings: Float[Tensor, "draws m d"] | None = None, samples: int = 0
-    ) -> tuple[Tensor, Tensor, Tensor]:
+    ) -> Residuals:
         """Fill the gaps of some frames.
 
         Args:
             wanted: Those frames.
             endings: Random draws of the last m latents. The last `samples` of them serve the samples, and the
-                others add the spread of their poses to the variance.
+                others give the scatter.
             samples: How many joint draws to make.
 
         Returns:
-            The mean and the variance at those frames, and draws of how far the poses are from the mean.
+            The prediction at those frames.
         """
         mean = self.values.clone()
         variance = torch.zeros_like(self.values)
+        scatter = torch.zeros_like(self.values)
         errors = self.values.new_zeros(samples, *self.values.shape)
         drawn = None if endings is None else self._with_endings(endings)
         for group in Mask(~self.values.isnan()).groups:
             shared = None  # the θ of the channels' first gap serves their later ones
             for queries in self._batches(group.missed[wanted[group.missed]]):
                 task = self._task(self._examples(group.seen, queries), queries, group.channels)
-                found = self._regress(task, shared, drawn, samples)
+                found, shared = self._regress(task, shared, drawn, samples)
                 mean[queries[:, None], group.channels] = found.mean
                 variance[queries[:, None], group.channels] = found.variance
+                scatter[queries[:, None], group.channels] = found.scatter
                 errors[:, queries[:, None], group.channels] = found.errors
-                shared = found.shared
-        return mean[wanted], variance[wanted], errors[:, wanted]
+        return Residuals(mean[wanted], variance[wanted], scatter[wanted], errors[:, wanted])
 
     def with_data(self, values: Tensor, latents: Tensor) -> "ResidualGP":
         """The same process over other values and latents of the same frames."""
@@ -139,7 +143,7 @@ class ResidualGP:
             examples = group.seen[~own[group.seen]]
             queries = _thinned(group.seen[own[group.seen]], _SPAN)
             if len(examples) > 1 and len(queries):
-                found = self._regress(_Task(self._examples(examples, queries), queries, group.channels))
+                found, _ = self._regress(_Task(self._examples(examples, queries), queries, group.channels))
                 error = (found.mean - self.values[queries[:, None], group.channels]).square().mean(0)
                 errors.append(error / spreads[group.channels])
                 variances.append(found.variance.mean(0) / spreads[group.channels])
@@ -154,7 +158,8 @@ class ResidualGP:
         shared: Tensor | None = None,
         drawn: Float[Tensor, "draws n d"] | None = None,
         samples: int = 0,
-    ) -> _Found:
+    ) -> tuple[Residuals, Tensor]:
+        """The prediction, and the θ of all the task's channels together."""
         count = len(task.examples)
         terms = self._terms(task, slice(None), slice(None), self.latents)[None]
         known = terms[..., :count, :count]
@@ -170,10 +175,11 @@ class ResidualGP:
         regression = Regression(known, targets, own_weights(known, targets, shared))
         mean, variance = regression.predict(cross, among.diagonal(0, -2, -1))
         errors = regression.errors(cross, among, samples) if samples else mean.new_zeros(0, *mean.shape)
+        scatter = torch.zeros_like(variance)
         if drawn is not None:
             crosses = (self._terms(task, slice(count, None), slice(count), latents)[None] for latents in drawn)
             departures = torch.stack([regression.mean(moved) - mean for moved in crosses])
-            variance = variance + departures[: len(drawn) - samples].square().mean(0)
+            scatter = departures[: len(drawn) - samples].square().mean(0)
             errors = errors + departures[len(drawn) - samples :]
 
         flat = (values == values[0]).all(0)  # such examples cannot tell how far a channel strays
@@ -181,7 +187,7 @@ class ResidualGP:
         errors = spread * errors[:, 0]
         if samples:
             errors = (variance.sqrt() * torch.randn_like(errors[:, :1])).where(flat, errors)
-        return _Found(centre + spread * mean[0], variance, errors, shared)
+        return Residuals(centre + spread * mean[0], variance, spread**2 * scatter[0], errors), shared
 
     def _terms(self, task: _Task, down: slice, across: slice, latents: Tensor) -> Float[Tensor, "terms r c"]:
         """The formula's terms without their θ, between some of the task's frames. `latents` holds those of the rows."""

@@ -83,11 +83,12 @@ class ResidualPrediction:
     def _predict(
         self, process: ResidualGP, wanted: Bool[Tensor, " n"], endings: Tensor | None, samples: int | None
     ) -> Prediction:
-        mean, variance, errors = process.predict(wanted, endings, samples or 0)
-        calibrated = variance if self.calibration is None else self.calibration(process, wanted, mean, variance)
+        found = process.predict(wanted, endings, samples or 0)
+        variance = found.variance + found.scatter
+        calibrated = variance if self.calibration is None else self.calibration(process, wanted, found)
         if samples is None:
-            return mean, calibrated.sqrt()
-        return mean, calibrated.sqrt(), mean + errors * (calibrated / variance).nan_to_num().sqrt()
+            return found.mean, calibrated.sqrt()
+        return found.mean, calibrated.sqrt(), found.mean + found.errors * (calibrated / variance).nan_to_num().sqrt()
 
 
 Trained = ResidualPrediction  # its name in earlier releases

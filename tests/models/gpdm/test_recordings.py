@@ -46,10 +46,7 @@ def test_simple_methods_are_beaten_with_honest_bands(task, most):
     assert np.mean([record["coverage_90"] for record in records_of(task)]) > 0.85
 
 
-TOO_WIDE = pytest.mark.xfail(strict=True, reason="the forecasts' intervals hold 97% of these trials")
-
-
-@pytest.mark.parametrize("task", ["block", "frames", pytest.param("forecast", marks=TOO_WIDE)])
+@pytest.mark.parametrize("task", ["block", "frames", "forecast"])
 def test_the_bands_are_no_wider_than_they_need_be(task):
     assert np.mean([record["coverage_90"] for record in records_of(task)]) < 0.95
 
