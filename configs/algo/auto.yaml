@@ -12,6 +12,7 @@ end_widening: 1.2 # of the error bars of a marker that is lost at an end, where 
 smoothing: 0.2 # the share of its error bar by which a fill may move to lose a kink or a shake; null leaves it
 spectrum_peers: 6 # markers' channels whose spectra in time the others' start from; null fits each from scratch
 piece_frames: 12000 # a longer sequence is filled in pieces, which bounds the memory; null never cuts
+constant_channels: ignore # those that do not vary in training are only interpolated, and do not help to fill the others; or keep
 members: # their own files explain their settings; null leaves one out
   markov_gp: # for crowds of gaps only
     _target_: gpdm_torch.models.auto.markov.MarkovGP

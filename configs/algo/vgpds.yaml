@@ -10,6 +10,7 @@ max_frames: 2000 # the squared lengths of the sequences may sum to its square
 start: ${.presets.${.preset}.start} # of the latents: auto, matched, paper (nearest frames and splines), or your own
 deviation: ${.presets.${.preset}.deviation} # from the learned map, in predictions: fitted to each channel, or false
 trials: 4 # with deviation=fitted, the trial gaps that calibrate the error bars; 0 skips them
+constant_channels: ignore # those that do not vary stay out of the start and the deviation, as of the bound; or keep
 preset: default
 presets:
   default: {start: auto, deviation: fitted}

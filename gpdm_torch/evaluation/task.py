@@ -26,6 +26,7 @@ class Hidden:
     truths: list[Recording]
     damaged: list[Recording]
     controls: list[Array] | None
+    training: list[Recording] | None = None  # what the model learns from, if these are test sequences
 
     @property
     def lost(self) -> list[Mask]:
@@ -34,7 +35,8 @@ class Hidden:
 
     def score(self, estimates: list[Estimate]) -> Scores:
         """The measures of some estimates of the whole sequences."""
-        return score([truth.values for truth in self.truths], estimates, self.lost)
+        training = [recording.values for recording in self.training or self.truths]
+        return score([truth.values for truth in self.truths], estimates, self.lost, training)
 
     def recovered_by(self, model: Model) -> list[Estimate]:
         """The sequences as a trained model fills them."""
@@ -107,7 +109,7 @@ def load_task(data: Mapping[str, Any], regime: Mapping[str, Any], seed: int) -> 
     except GpdmError as error:
         warn(f"The test sequences are left out. {error}")
         return Task(training)
-    return Task(_with_every_channel(training), test)
+    return Task(_with_every_channel(training), replace(test, training=training.truths))
 
 
 def _hidden(split: Split, regime: Mapping[str, Any], seed: int) -> Hidden:
@@ -121,10 +123,12 @@ def _forecast_task(split: Split, test_split: Split | None, regime: Mapping[str, 
     blank = [recording.with_values(np.zeros_like(recording.values)) for recording in test.truths]
     given = [int((~np.isnan(recording.values[:, 0])).sum()) for recording in hide(blank, regime, seed)]
     if test_split:
-        return Task(Hidden(split.recordings, split.recordings, split.controls), test, given)
+        return Task(
+            Hidden(split.recordings, split.recordings, split.controls), replace(test, training=split.recordings), given
+        )
     pasts = [recording.crop(slice(count)) for recording, count in zip(split.recordings, given, strict=True)]
     controls = split.controls and [own[:count] for own, count in zip(split.controls, given, strict=True)]
-    return Task(Hidden(pasts, pasts, controls), test, given)
+    return Task(Hidden(pasts, pasts, controls), replace(test, training=pasts), given)
 
 
 def _test_split(data: Mapping[str, Any], training: Split) -> Split:

@@ -16,3 +16,9 @@ def varying(values: Float[Tensor, "frames channels"]) -> Bool[Tensor, " channels
     """The channels that change by more than rounding error."""
     spread = spreads(values).nan_to_num()
     return spread > _ROUNDING * torch.maximum(spread.max(), values.nanmean(0).abs())
+
+
+def ignored(values: Float[Tensor, "frames channels"], constant_channels: str) -> Bool[Tensor, " channels"]:
+    """The channels that the setting `constant_channels` leaves out. If no channel varies, all are kept."""
+    varies = varying(values)
+    return ~varies & varies.any() & (constant_channels == "ignore")

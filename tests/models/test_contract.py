@@ -137,6 +137,24 @@ def test_awkward_data(algo):
     assert_filled(model.impute(partial), partial)
 
 
+def test_noise_in_constant_channels_moves_neither_log_prob_nor_nlp(algo):
+    """Four channels hold only rounding error, as CMU's clavicles do. A new sequence has 0.01° of noise in them."""
+
+    def widened(y, noise):
+        return np.hstack([noise * np.random.default_rng(0).normal(size=(len(y), 4)), y])
+
+    training = [widened(y, 1e-14) for y in TRAINING]
+    model = quick_fit(training, algo)
+    found = []
+    for truth in (widened(NEW_TRUTH, 1e-14), widened(NEW_TRUTH, 0.01)):
+        y = hidden(hidden(truth, slice(36, 44), slice(2, 12)), slice(50, 55), slice(None))
+        scores = score([truth], [model.impute(y)], [np.isnan(y)], training)
+        found.append((scores["nlp"] or 0.0, model.log_prob(y) if "log_prob" in model.verbs else 0.0))
+    (clean_nlp, clean_log_prob), (nlp, log_prob) = found
+    assert nlp == pytest.approx(clean_nlp, abs=1e-3)
+    assert log_prob == pytest.approx(clean_log_prob, rel=1e-9)
+
+
 def test_markers_keep_their_shape_and_an_unseen_one_stays_empty(algo):
     y = hidden(np.hstack([walk(), np.full((66, 3), np.nan)]), channels=slice(3, 6)).reshape(66, 5, 3).astype(np.float32)
     with pytest.warns(gt.GpdmWarning, match="never seen"):

@@ -8,9 +8,6 @@ from the process, and m and s² from `auto`'s fill of the same value,
 The last factor is the expected squared error of μ if either prediction is as likely as the other to be the right one.
 A trial gap hides observed values in the shape of a real gap. The widening w brings 90% of them inside the 90% interval.
 Most trials lie in familiar motion, so a new sequence also gets its strangeness, which is between zero and one.
-
-A forecast also has the scatter of its random futures. The trials' errors already include those of wrong latents, so
-that scatter is not added. It replaces the last factor where it is larger, as it is in chaotic motion.
 """
 
 from dataclasses import dataclass
@@ -20,7 +17,7 @@ from jaxtyping import Bool, Float
 from torch import Tensor
 
 from gpdm_torch.data.sequences import Layout
-from gpdm_torch.models.additions.residual_gp import ResidualGP, Residuals
+from gpdm_torch.models.additions.residual_gp import ResidualGP
 from gpdm_torch.models.auto.timeline import Flags, Timeline, Values
 from gpdm_torch.models.auto.trials import draw_trials, rounds, widening
 from gpdm_torch.models.channels import varying
@@ -39,19 +36,18 @@ class Calibration:
     layout: Layout
     trials: int
 
-    def __call__(self, process: ResidualGP, wanted: Bool[Tensor, " n"], found: Residuals) -> Rows:
+    def __call__(self, process: ResidualGP, wanted: Bool[Tensor, " n"], mean: Rows, variance: Rows) -> Rows:
         """The calibrated variance of what `process` has predicted at the `wanted` frames."""
-        missing = process.values.isnan() & wanted[:, None] & varying(process.values)
+        missing = process.values.isnan() & wanted[:, None] & varying(process.values) & ~process.constant
         if not missing.any():
-            return found.variance
-        with running_on(found.mean.device, 0):  # error bars do not depend on the seed of any samples
-            fill, fill_std = self._first_fill(process.values, process.lengths)
-            total = _with_fill(found.mean, found.variance, fill[wanted], fill_std[wanted])
-            total = total.maximum(found.scatter)
+            return variance
+        with running_on(mean.device, 0), torch.no_grad():  # error bars do not depend on the seed of any samples
+            fill, fill_std = self._first_fill(process)
+            total = _with_fill(mean, variance, fill[wanted], fill_std[wanted])
             for kind in (missing & (fill_std > 0), missing & (fill_std == 0)):  # long gaps, and those of a few frames
                 if self.trials and kind.any():
                     total[kind[wanted]] *= self._widening(process, kind) ** 2
-        return ((1 + process.strangeness) * total).where(missing[wanted], found.variance)
+        return ((1 + process.strangeness) * total).where(missing[wanted], variance)
 
     def _widening(self, process: ResidualGP, gaps: Flags) -> float:
         timeline = Timeline(process.values, process.lengths, (), torch.ones_like(process.values[0]))
@@ -72,7 +68,7 @@ class Calibration:
         """
         frames = hidden.any(1)
         values = process.values.masked_fill(hidden, torch.nan)
-        fill, fill_std = self._first_fill(values, process.lengths)
+        fill, fill_std = self._first_fill(process, hidden)
         donors = (~frames & ~fill.isnan().any(1)).nonzero()[:, 0]
         if not len(donors):
             return values.new_zeros(0)
@@ -83,13 +79,16 @@ class Calibration:
         total = _with_fill(mean, variance, fill[frames], fill_std[frames])
         return ((mean - process.values[frames]).abs() / total.sqrt())[hidden[frames]]
 
-    def _first_fill(self, values: Values, lengths: list[int]) -> tuple[Values, Values]:
+    def _first_fill(self, process: ResidualGP, hidden: Flags | None = None) -> tuple[Values, Values]:
         """m and s. A sequence without any observed value, which nobody asks for, stays NaN."""
-        sequences = values.split(lengths)
+        values = process.values.masked_fill(process.constant & ~process.values.isnan(), 0.0)  # without any noise
+        if hidden is not None:
+            values = values.masked_fill(hidden, torch.nan)
+        sequences = values.split(process.lengths)
         shown = [y for y in sequences if not y.isnan().all()]
         frames = torch.cat([(~y.isnan()).any().expand(len(y)) for y in sequences])
         moments = values.new_full((2, *values.shape), torch.nan)
-        moments[:, frames] = torch.stack(auto_fill(shown, [], self.layout))
+        moments[:, frames] = torch.stack(auto_fill(shown, [], self.layout, "ignore"))
         return moments[0], moments[1]
 
 

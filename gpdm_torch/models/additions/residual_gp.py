@@ -17,7 +17,7 @@ from jaxtyping import Bool, Float, Int
 from torch import Tensor
 
 from gpdm_torch.gp.components import matern
-from gpdm_torch.gp.masks import Mask
+from gpdm_torch.gp.masks import Group, Mask
 from gpdm_torch.gp.regression import Regression, own_weights, shared_weights
 from gpdm_torch.models.additions.companions import Companions
 from gpdm_torch.models.additions.latent_paths import Gauge, smoothed
@@ -46,13 +46,11 @@ class _Task:
     likeness: Float[Tensor, "m m"] | None = None  # zᵀz', over the examples and then the queries
 
 
-class Residuals(NamedTuple):
-    """What the process predicts at some frames."""
-
-    mean: Float[Tensor, "frames c"]
-    variance: Float[Tensor, "frames c"]  # given the latents
-    scatter: Float[Tensor, "frames c"]  # the mean square by which random endings of the latents move the mean
-    errors: Float[Tensor, "samples frames c"]  # joint draws of how far the poses are from the mean
+class _Found(NamedTuple):
+    mean: Float[Tensor, "queries c"]
+    variance: Float[Tensor, "queries c"]
+    errors: Float[Tensor, "samples queries c"]
+    shared: Tensor  # the θ of all the channels together
 
 
 class ResidualGP:
@@ -64,6 +62,7 @@ class ResidualGP:
         values: The poses, with NaN in their gaps.
         latents: A point for each frame.
         lengths: The sequences' numbers of frames.
+        constant: The channels that do not vary in training. They are regressed apart, and the others not on them.
     """
 
     def __init__(
@@ -73,6 +72,7 @@ class ResidualGP:
         values: Float[Tensor, "n channels"],
         latents: Float[Tensor, "n d"],
         lengths: list[int],
+        constant: Bool[Tensor, " channels"] | None = None,
     ) -> None:
         self.kernel = kernel
         self.gauge = gauge
@@ -81,7 +81,8 @@ class ResidualGP:
         self.unsmoothed = latents
         self.latents = torch.cat([smoothed(path, gauge.pace) for path in latents.split(lengths)])
         self.sequence = torch.repeat_interleave(torch.tensor(lengths))
-        self.companions = Companions(values, lengths)
+        self.constant = torch.zeros_like(values[0], dtype=torch.bool) if constant is None else constant
+        self.companions = Companions(values[:, ~self.constant], lengths)
         self.variances = _variances(values)
         self.novelty = values.new_ones(len(lengths))
         self.strangeness = values.new_zeros(())
@@ -89,43 +90,41 @@ class ResidualGP:
     def fill(
         self, wanted: Bool[Tensor, " n"], endings: Float[Tensor, "draws m d"] | None = None
     ) -> tuple[Tensor, Tensor]:
-        """The mean and the whole variance of `predict`."""
-        found = self.predict(wanted, endings)
-        return found.mean, found.variance + found.scatter
+        """The mean and variance of `predict`."""
+        return self.predict(wanted, endings)[:2]
 
     def predict(
         self, wanted: Bool[Tensor, " n"], endings: Float[Tensor, "draws m d"] | None = None, samples: int = 0
-    ) -> Residuals:
+    ) -> tuple[Tensor, Tensor, Tensor]:
         """Fill the gaps of some frames.
 
         Args:
             wanted: Those frames.
             endings: Random draws of the last m latents. The last `samples` of them serve the samples, and the
-                others give the scatter.
+                others add the spread of their poses to the variance.
             samples: How many joint draws to make.
 
         Returns:
-            The prediction at those frames.
+            The mean and the variance at those frames, and draws of how far the poses are from the mean.
         """
         mean = self.values.clone()
         variance = torch.zeros_like(self.values)
-        scatter = torch.zeros_like(self.values)
         errors = self.values.new_zeros(samples, *self.values.shape)
         drawn = None if endings is None else self._with_endings(endings)
-        for group in Mask(~self.values.isnan()).groups:
+        for group in (*self._groups(~self.constant), *self._groups(self.constant)):
             shared = None  # the θ of the channels' first gap serves their later ones
             for queries in self._batches(group.missed[wanted[group.missed]]):
                 task = self._task(self._examples(group.seen, queries), queries, group.channels)
-                found, shared = self._regress(task, shared, drawn, samples)
+                found = self._regress(task, shared, drawn, samples)
                 mean[queries[:, None], group.channels] = found.mean
                 variance[queries[:, None], group.channels] = found.variance
-                scatter[queries[:, None], group.channels] = found.scatter
                 errors[:, queries[:, None], group.channels] = found.errors
-        return Residuals(mean[wanted], variance[wanted], scatter[wanted], errors[:, wanted])
+                shared = found.shared
+        return mean[wanted], variance[wanted], errors[:, wanted]
 
     def with_data(self, values: Tensor, latents: Tensor) -> "ResidualGP":
         """The same process over other values and latents of the same frames."""
-        other = ResidualGP(self.kernel, self.gauge, values, latents, self.lengths)
+        other = ResidualGP(self.kernel, self.gauge, values, latents, self.lengths, self.constant)
         other.novelty = self.novelty
         return other
 
@@ -139,11 +138,11 @@ class ResidualGP:
         spreads = (others - others.nanmean(0)).square().nanmean(0)
         spreads = spreads.where(spreads > 0, torch.nan)
         errors, variances = [], []
-        for group in Mask(~self.values.isnan()).groups:
+        for group in self._groups(~self.constant):
             examples = group.seen[~own[group.seen]]
             queries = _thinned(group.seen[own[group.seen]], _SPAN)
             if len(examples) > 1 and len(queries):
-                found, _ = self._regress(_Task(self._examples(examples, queries), queries, group.channels))
+                found = self._regress(_Task(self._examples(examples, queries), queries, group.channels))
                 error = (found.mean - self.values[queries[:, None], group.channels]).square().mean(0)
                 errors.append(error / spreads[group.channels])
                 variances.append(found.variance.mean(0) / spreads[group.channels])
@@ -152,14 +151,17 @@ class ResidualGP:
             self.novelty[-1] = ratios.nanmedian().nan_to_num(1.0).clamp(1, _MOST_NOVELTY)
             self.strangeness = torch.cat(errors).nanmedian().nan_to_num(0.0).clamp_max(1)
 
+    def _groups(self, among: Bool[Tensor, " channels"]) -> list[Group]:
+        """Some of the channels, grouped by the frames that they miss."""
+        return Mask(~self.values.isnan() & among).groups
+
     def _regress(
         self,
         task: _Task,
         shared: Tensor | None = None,
         drawn: Float[Tensor, "draws n d"] | None = None,
         samples: int = 0,
-    ) -> tuple[Residuals, Tensor]:
-        """The prediction, and the θ of all the task's channels together."""
+    ) -> _Found:
         count = len(task.examples)
         terms = self._terms(task, slice(None), slice(None), self.latents)[None]
         known = terms[..., :count, :count]
@@ -175,11 +177,10 @@ class ResidualGP:
         regression = Regression(known, targets, own_weights(known, targets, shared))
         mean, variance = regression.predict(cross, among.diagonal(0, -2, -1))
         errors = regression.errors(cross, among, samples) if samples else mean.new_zeros(0, *mean.shape)
-        scatter = torch.zeros_like(variance)
         if drawn is not None:
             crosses = (self._terms(task, slice(count, None), slice(count), latents)[None] for latents in drawn)
             departures = torch.stack([regression.mean(moved) - mean for moved in crosses])
-            scatter = departures[: len(drawn) - samples].square().mean(0)
+            variance = variance + departures[: len(drawn) - samples].square().mean(0)
             errors = errors + departures[len(drawn) - samples :]
 
         flat = (values == values[0]).all(0)  # such examples cannot tell how far a channel strays
@@ -187,7 +188,7 @@ class ResidualGP:
         errors = spread * errors[:, 0]
         if samples:
             errors = (variance.sqrt() * torch.randn_like(errors[:, :1])).where(flat, errors)
-        return Residuals(centre + spread * mean[0], variance, spread**2 * scatter[0], errors), shared
+        return _Found(centre + spread * mean[0], variance, errors, shared)
 
     def _terms(self, task: _Task, down: slice, across: slice, latents: Tensor) -> Float[Tensor, "terms r c"]:
         """The formula's terms without their θ, between some of the task's frames. `latents` holds those of the rows."""

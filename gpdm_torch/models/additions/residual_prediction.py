@@ -9,6 +9,7 @@ from gpdm_torch.errors import GpdmError
 from gpdm_torch.models.additions.calibration import Calibration
 from gpdm_torch.models.additions.latent_paths import Gauge
 from gpdm_torch.models.additions.residual_gp import PoseKernel, ResidualGP
+from gpdm_torch.models.channels import ignored
 
 # The mean and the standard deviation, each frames × channels, and then any joint samples of them.
 Prediction = tuple[Tensor, ...]
@@ -24,6 +25,7 @@ class ResidualPrediction:
         latents: Their latents.
         lengths: Their numbers of frames.
         calibration: What sets the error bars. Without it they are the regression's own.
+        constant_channels: Whether to "ignore" those that do not vary in `values` while predicting the others.
     """
 
     def __init__(
@@ -33,16 +35,18 @@ class ResidualPrediction:
         latents: Float[Tensor, "n d"],
         lengths: list[int],
         calibration: Calibration | None = None,
+        constant_channels: str = "keep",
     ) -> None:
         self.kernel = kernel
         self.values = values
         self.latents = latents.detach()
         self.lengths = lengths
         self.calibration = calibration
+        self.constant = ignored(values, constant_channels)
         self.gauge = Gauge(self.latents)
 
     def reconstruct(self, samples: int | None = None) -> list[Prediction]:
-        process = ResidualGP(self.kernel, self.gauge, self.values, self.latents, self.lengths)
+        process = ResidualGP(self.kernel, self.gauge, self.values, self.latents, self.lengths, self.constant)
         everything = torch.ones(len(self.values), dtype=torch.bool)
         return by_sequence(self._predict(process, everything, None, samples), self.lengths)
 
@@ -76,19 +80,18 @@ class ResidualPrediction:
         others = self.values.index_fill(0, twins[twins >= 0], torch.nan)
         values = torch.cat([others, y])
         latents = torch.cat([self.latents, points])
-        process = ResidualGP(self.kernel, self.gauge, values, latents, [*self.lengths, len(y)])
+        process = ResidualGP(self.kernel, self.gauge, values, latents, [*self.lengths, len(y)], self.constant)
         process.measure_novelty()
         return self._predict(process, torch.arange(len(values)) >= len(values) - count, draws, samples)
 
     def _predict(
         self, process: ResidualGP, wanted: Bool[Tensor, " n"], endings: Tensor | None, samples: int | None
     ) -> Prediction:
-        found = process.predict(wanted, endings, samples or 0)
-        variance = found.variance + found.scatter
-        calibrated = variance if self.calibration is None else self.calibration(process, wanted, found)
+        mean, variance, errors = process.predict(wanted, endings, samples or 0)
+        calibrated = variance if self.calibration is None else self.calibration(process, wanted, mean, variance)
         if samples is None:
-            return found.mean, calibrated.sqrt()
-        return found.mean, calibrated.sqrt(), found.mean + found.errors * (calibrated / variance).nan_to_num().sqrt()
+            return mean, calibrated.sqrt()
+        return mean, calibrated.sqrt(), mean + errors * (calibrated / variance).nan_to_num().sqrt()
 
 
 Trained = ResidualPrediction  # its name in earlier releases

@@ -10,6 +10,7 @@ from jaxtyping import Float
 from torch import Tensor
 
 from gpdm_torch.data.recording import Array
+from gpdm_torch.errors import one_of
 from gpdm_torch.models.auto.pieces import cut
 from gpdm_torch.models.auto.recipe import Opinions, Recipe
 from gpdm_torch.models.auto.report import Report, merged
@@ -17,6 +18,7 @@ from gpdm_torch.models.auto.spectrum import Spectra
 from gpdm_torch.models.auto.timeline import Channels, Draft, Flags, Timeline, Times, Values
 from gpdm_torch.models.auto.units import centre_and_scale, in_steps, likely_points, unwound
 from gpdm_torch.models.base import Model
+from gpdm_torch.models.channels import ignored, varying
 from gpdm_torch.models.estimate import Moments
 from gpdm_torch.progress import track
 
@@ -24,7 +26,12 @@ Fills = Float[Tensor, "2 missing"]  # the mean and standard deviation of each mi
 
 
 class GapModel(Model):
-    """A subclass overrides `predict`. Its estimates are blended with interpolation in time, by their variances."""
+    """A subclass overrides `predict`. Its estimates are blended with interpolation in time, by their variances.
+
+    Args:
+        constant_channels: Whether to "ignore" the channels that do not vary in training while filling the others, or
+            to "keep" them. The YAML files ignore them, and the default here is for checkpoints that lack the setting.
+    """
 
     min_frames = 1
     uses_times = True
@@ -33,8 +40,9 @@ class GapModel(Model):
     piece_frames: int | None = None  # a longer sequence is filled in pieces
     fills: Fills
 
-    def __init__(self) -> None:
+    def __init__(self, constant_channels: str = "keep") -> None:
         super().__init__()
+        self.constant_channels = one_of("constant_channels", constant_channels, ("ignore", "keep"))
         self.report: Report = {}
         self.times: Times | None = None  # of the training frames, if they are uneven
 
@@ -66,6 +74,11 @@ class GapModel(Model):
     def summary(self) -> dict[str, Any]:
         return deepcopy(self.report)
 
+    def idle_settings(self) -> dict[str, str]:
+        if hasattr(self, "values") and varying(self.values).all():  # it may be asked before there is data
+            return {"constant_channels": "every channel varies"}
+        return {}
+
     def _reconstruct(self) -> list[Moments]:
         mean, std = _placed(self.fills, self.values)
         return list(zip(mean.split(self.lengths), std.split(self.lengths), strict=True))
@@ -87,17 +100,38 @@ class GapModel(Model):
         training = values[:start].split(lengths[:-1]) if start else ()
         earlier = torch.nn.functional.pad(wanted.count_nonzero(1).cumsum(0), (1, 0))  # fills before each frame
         fills, reports = given.new_zeros(2, int(earlier[-1])), []
+        constant = ignored(self.values, self.constant_channels)
         for piece in track(pieces, "Filling") if len(pieces) > 1 else pieces:
             asked = wanted[piece.frames] & (piece.share > 0)[:, None]
             whole = training if piece.lengths[: len(training)] == lengths[: len(training)] else ()
             timeline = _timeline(values[piece.frames], piece.lengths, points, whole)
             timeline = timeline if times is None else replace(timeline, times=times[piece.frames])
-            draft, report = self.fill(timeline, asked)
+            draft, report = self._fill_without(constant, timeline, asked)
             mean = draft.mean * timeline.scale + timeline.offset + turns[piece.frames]
             found = torch.stack([mean, draft.variance.sqrt() * timeline.scale]) * piece.share[:, None]
             fills.index_add_(1, (earlier[piece.frames, None] + asked.cumsum(1) - 1)[asked], found[:, asked])
             reports.append(report)
         return fills, merged(reports)
+
+    def _fill_without(self, constant: Tensor, timeline: Timeline, wanted: Flags) -> tuple[Draft, Report]:
+        """`fill`, with the `constant` channels only interpolated in time.
+
+        Once standardised, the least noise in them would weigh as much as real motion. A marker stays whole, since its
+        coordinates share one scale.
+        """
+        apart = constant & ~timeline.of_markers
+        if not apart.any():
+            return self.fill(timeline, wanted)
+        draft = Draft(timeline.values.nan_to_num(0.0), torch.zeros_like(timeline.values))
+        report: Report = {}
+        parts = [(apart, Spectra().interpolate(timeline.of_channels(apart)))]
+        if wanted[:, ~apart].any():
+            moving, report = self.fill(timeline.of_channels(~apart), wanted[:, ~apart])
+            parts.append((~apart, moving))
+        for channels, part in parts:
+            draft.mean[:, channels] = part.mean
+            draft.variance[:, channels] = part.variance
+        return draft, report
 
 
 def _timeline(values: Values, lengths: list[int], points: tuple[Channels, ...], training: Sequence[Values]) -> Timeline:

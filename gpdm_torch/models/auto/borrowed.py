@@ -1,6 +1,7 @@
 """Any other algorithm as a member of `auto`."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import torch
 
@@ -14,7 +15,7 @@ from gpdm_torch.models.checkpoint.registry import build_model
 from gpdm_torch.models.estimate import Estimate
 
 # The quickest fit. Checkpoints name only the algorithm, so these must not follow its defaults.
-_SETTINGS = {"multi_gpds": {"inference": "closed_form", "prior.searches": 0, "constant_channels": "keep"}}
+_SETTINGS: dict[str, dict[str, Any]] = {"multi_gpds": {"inference": "closed_form", "prior.searches": 0}}
 
 
 class Borrowed(GapModel):
@@ -60,7 +61,10 @@ class Borrowed(GapModel):
 
     def _fit(self, timeline: Timeline, sequences: Sequence[Values], seed: int) -> Model:
         layout = Layout(tuple(timeline.scale.shape), points=timeline.points)
-        model: Model = build_model(algo_config(self.algo, _SETTINGS.get(self.algo)))
+        settings = _SETTINGS.get(self.algo, {})
+        if "constant_channels" in algo_config(self.algo):
+            settings = settings | {"constant_channels": self.constant_channels}
+        model: Model = build_model(algo_config(self.algo, settings))
         with torch.enable_grad():
             model.learn(Corpus([y.cpu().numpy() for y in sequences], layout), seed, timeline.values.device)
         return model

@@ -37,9 +37,14 @@ class ChannelGP(GapModel):
     """A regression on the pose and velocity of the other channels, plus periodic and drifting terms in time."""
 
     def __init__(
-        self, examples: int = 200, fit_steps: int = 3, share_weights: bool = False, short_among_markers: bool = True
+        self,
+        examples: int = 200,
+        fit_steps: int = 3,
+        share_weights: bool = False,
+        short_among_markers: bool = True,
+        constant_channels: str = "keep",
     ) -> None:
-        super().__init__()
+        super().__init__(constant_channels)
         self.examples, self.fit_steps = whole_number("examples", examples, 64), whole_number("fit_steps", fit_steps, 0)
         self.share_weights = true_or_false("share_weights", share_weights)
         self.short_among_markers = true_or_false("short_among_markers", short_among_markers)

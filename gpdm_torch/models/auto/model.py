@@ -40,11 +40,14 @@ class Auto(GapModel):
         piece_frames: int | None = None,
         spread_trials: bool = False,
         spectrum_peers: int | None = None,
+        constant_channels: str = "keep",
     ) -> None:
-        super().__init__()
+        super().__init__(constant_channels)
         if not isinstance(members, Mapping) or not all(isinstance(m, GapModel | None) for m in members.values()):
             raise GpdmError("members must map names to configs of GapModels, as in auto.yaml. Null leaves one out.")
         self.members = nn.ModuleDict({name: member for name, member in members.items() if member is not None})
+        for member in self._members():
+            member.constant_channels = constant_channels
         self.trials, self.trial_growth = whole_number("trials", trials, 0), whole_number("trial_growth", trial_growth)
         self.restraint = positive_number("restraint", restraint)
         self.short_decisiveness = positive_number("short_decisiveness", short_decisiveness)
@@ -57,12 +60,12 @@ class Auto(GapModel):
         self.spectrum_peers = None if spectrum_peers is None else whole_number("spectrum_peers", spectrum_peers)
 
     def idle_settings(self) -> dict[str, str]:
+        idle = super().idle_settings()
         of_crowds = ("members.markov_gp.order", "members.markov_gp.channels")
         if not self.trials:
-            return dict.fromkeys(
-                ("trial_growth", "spread_trials", "restraint", "crowd", *of_crowds), "there are no trials"
-            )
-        return dict.fromkeys(of_crowds, "crowd is null") if self.crowd is None else {}
+            of_trials = ("trial_growth", "spread_trials", "restraint", "crowd", *of_crowds)
+            return idle | dict.fromkeys(of_trials, "there are no trials")
+        return idle | dict.fromkeys(of_crowds, "crowd is null") if self.crowd is None else idle
 
     def fill(self, timeline: Timeline, wanted: Flags) -> tuple[Draft, Report]:
         spectra, kinds, report = Spectra(self.spectrum_peers), kinds_of(timeline, wanted, self.short_decisiveness), {}

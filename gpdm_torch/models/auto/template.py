@@ -20,8 +20,15 @@ Shares = Float[Tensor, " passages"]
 class TemplateGP(GapModel):
     """The mean of the best passages, plus a regression on it for what is left at the gap's ends."""
 
-    def __init__(self, passages: int = 8, tempos: int = 33, fit_steps: int = 3, among_markers: bool = True) -> None:
-        super().__init__()
+    def __init__(
+        self,
+        passages: int = 8,
+        tempos: int = 33,
+        fit_steps: int = 3,
+        among_markers: bool = True,
+        constant_channels: str = "keep",
+    ) -> None:
+        super().__init__(constant_channels)
         self.passages, self.tempos = whole_number("passages", passages), whole_number("tempos", tempos, 2)
         self.fit_steps = whole_number("fit_steps", fit_steps, 0)
         self.among_markers = true_or_false("among_markers", among_markers)

@@ -63,6 +63,18 @@ class Timeline:
         """In steps. They are whole numbers unless the frames are unevenly spaced."""
         return frames if self.times is None else self.times[frames]
 
+    def of_channels(self, kept: Bool[Tensor, " channels"]) -> "Timeline":
+        """The same frames with only some channels. A marker's channels are kept together or not at all."""
+        place = (kept.cumsum(0) - 1).tolist()
+        return replace(
+            self,
+            values=self.values[:, kept],
+            points=tuple(tuple(place[channel] for channel in point) for point in self.points if kept[point[0]]),
+            scale=self.scale[kept],
+            offset=self.offset[kept] if isinstance(self.offset, Tensor) else self.offset,
+            training=[y[:, kept] for y in self.training],
+        )
+
     @cached_property
     def seen(self) -> Flags:
         return ~self.values.isnan()

@@ -45,15 +45,16 @@ def rounds(timeline: Timeline, trials: Sequence[Gap]) -> list[list[int]]:
     return groups
 
 
-def widening(scores: Float[Tensor, " values"], trials: int) -> float:
+def widening(scores: Float[Tensor, " values"], trials: int, prior_trials: float = tuning.PRIOR_TRIALS) -> float:
     """The factor on the standard deviations that brings 90% of the trials' errors inside the 90% interval.
 
-    `scores` are the errors' sizes in standard deviations. The factor is shrunk towards one if the `trials` are few.
+    `scores` are the errors' sizes in standard deviations. The factor is shrunk towards one if the `trials` are few
+    beside `prior_trials`, which is what the untried error bars are worth.
     """
     if not len(scores):
         return 1.0
     needed = float((scores.quantile(0.9) / Z_90).clamp(1 / _MOST_WIDENING, _MOST_WIDENING))
-    return needed ** (trials / (trials + tuning.PRIOR_TRIALS))
+    return needed ** (trials / (trials + prior_trials))
 
 
 def _moved(timeline: Timeline, gap: Gap, used: Flags, spread: bool) -> Gap | None:

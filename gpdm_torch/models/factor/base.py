@@ -9,7 +9,7 @@ from torch import Tensor
 from gpdm_torch.errors import one_of, true_or_false, whole_number
 from gpdm_torch.gp.neighbours import interpolate
 from gpdm_torch.models.base import Model
-from gpdm_torch.models.channels import varying
+from gpdm_torch.models.channels import ignored
 from gpdm_torch.models.estimate import Moments
 from gpdm_torch.models.factor.holdout import hold_out
 from gpdm_torch.models.factor.panel import Panel, resample
@@ -39,8 +39,7 @@ class PanelModel(Model):
         self.refine = true_or_false("refine", refine)
 
     def setup(self) -> None:
-        varies = varying(self.values)
-        modelled = varies | ~varies.any() | (self.constant_channels == "keep")
+        modelled = ~ignored(self.values, self.constant_channels)
         self.register_buffer("modelled", modelled.nonzero()[:, 0], persistent=False)
         values = self.values[:, self.modelled]
         channels = values.shape[1]

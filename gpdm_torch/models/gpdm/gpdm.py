@@ -17,7 +17,7 @@ from gpdm_torch.models.gpdm.gplvm import GPLVM, describe_kernel
 from gpdm_torch.models.gpdm.inference import LatentPrior
 from gpdm_torch.models.gpdm.poses import Latents, Poses
 from gpdm_torch.models.gpdm.posterior import draw
-from gpdm_torch.models.gpdm.predictors import pose_errors
+from gpdm_torch.models.gpdm.predictors import Futures, pose_errors
 from gpdm_torch.models.gpdm.trajectories import FreeRun, warn_if_astray
 
 _SMOOTHING = 4  # the noise that mean prediction adds to the training transitions, in variances of the slip
@@ -208,15 +208,22 @@ class GPDM(GPLVM):
         last_seen = int((~y.isnan()).any(1).nonzero()[-1])
         y = y[max(0, last_seen - _RECENT) :]
         self._check_size(len(y) + frames)
-        prior = self._trajectory_prior(None if drive is None else drive[-len(y) - frames : -frames], self._slip())
-        forecaster = self._forecaster(None if drive is None else drive[-order - frames :])
+        drive = None if drive is None else drive[-len(y) - frames :]
+        prior = self._trajectory_prior(_rows(drive, 0, len(y)), self._slip())
+        forecaster = self._forecaster(_rows(drive, len(y) - order, len(y) + frames))
         asked = []
 
         def futures(past: Latents, draws: int) -> tuple[Latents, Latents]:
             asked.append(forecaster.forecast(past, frames, draws))
             return asked[-1]
 
-        prediction = self.predictor.forecast(self._learned(), y, lambda: self._infer(y, prior), futures, samples)
+        def trial_futures(origin: int, ahead: int, forgotten: Tensor) -> Futures:
+            other = self._forecaster(_rows(drive, origin - order, origin + ahead), forgotten)
+            return lambda past, draws: other.forecast(past, ahead, draws)
+
+        prediction = self.predictor.forecast(
+            self._learned(), y, lambda: self._infer(y, prior), futures, trial_futures, samples
+        )
         self._warn_if_astray(asked[0][0], "forecast")
         if samples is not None:
             self._warn_if_astray(asked[-1][1], "sample")
@@ -247,18 +254,37 @@ class GPDM(GPLVM):
         self._check_steps()
         return FreeRun(self.dynamics, self._posterior(), self.latents, drive).sample(first, frames, samples)
 
-    def _forecaster(self, drive: Controls) -> FreeRun | Passages:
-        """The object that `mean_prediction` chooses. Controls drive a trajectory off the learned paths on purpose."""
+    def _forecaster(self, drive: Controls, forgotten: Tensor | None = None) -> FreeRun | Passages:
+        """The object that `mean_prediction` chooses, which knows nothing of any `forgotten` training frames.
+
+        The learned dynamics retrace the training path, off its end too. Smoothing merges its cycles into one.
+        Controls drive a trajectory off the learned paths on purpose.
+        """
         self._check_steps()
-        posterior = self._posterior(_SMOOTHING * self._slip())
+        stretches = self._stretches(forgotten)
+        frames = torch.cat(stretches)
+        lengths = [len(stretch) for stretch in stretches]
+        latents = self.latents.detach()[frames]
+        controls = None if self.controls is None else self.drive(self.controls[frames])
+        posterior = self.dynamics.posterior(latents, lengths, controls, _SMOOTHING * self._slip())
         if self.mean_prediction == "free" or drive is not None:
             return FreeRun(self.dynamics, posterior, self.latents, drive, self._slip())
-        paths = list(self.latents.detach().split(self.lengths))
+        paths = list(latents.split(lengths))
         return Passages(self.dynamics, posterior, paths, lambda points: self.poses.predict(self.latents, points)[0])
 
-    def _posterior(self, smoothing: float = 0.0) -> Posterior:
-        """The learned dynamics retrace the training path, off its end too. Smoothing merges its cycles into one."""
-        return self.dynamics.posterior(self.latents, self.lengths, self.drive(), smoothing)
+    def _stretches(self, forgotten: Tensor | None) -> list[Tensor]:
+        """The frames of each training sequence, or of each stretch of them that lies between the `forgotten` ones."""
+        sequences = list(torch.arange(len(self.values)).split(self.lengths))
+        if forgotten is None:
+            return sequences
+        stretches = []
+        for frames in sequences:
+            edges = forgotten[frames].diff().nonzero()[:, 0] + 1
+            stretches += [part for part in frames.tensor_split(edges.tolist()) if not forgotten[part[0]]]
+        return [stretch for stretch in stretches if len(stretch) >= self.min_frames] or sequences
+
+    def _posterior(self) -> Posterior:
+        return self.dynamics.posterior(self.latents, self.lengths, self.drive(), 0.0)
 
     def _trajectory_prior(self, drive: Controls, slip: float) -> LatentPrior:
         posterior = self._posterior()
@@ -308,3 +334,7 @@ class GPDM(GPLVM):
     def _new_drive(self, controls: Any, frames: int) -> Controls:
         given = as_new_controls(controls, frames, 0 if self.controls is None else self.controls.shape[1])
         return None if given is None else self.drive(self.values.new_tensor(given))
+
+
+def _rows(controls: Controls, start: int, stop: int) -> Controls:
+    return None if controls is None else controls[start:stop]

@@ -55,7 +55,7 @@ class GPLVM(Model):
             fill too ("filled").
         bridge: With `start="paper"`, how a new sequence's latents first cross lost frames: along a learned
             "passage", or by a "spline".
-        constant_channels: Whether to "ignore" channels that do not vary while learning, or to "keep" them.
+        constant_channels: Whether to "ignore" channels that do not vary in training, or to "keep" them.
         trials: With `deviation="fitted"`, how many trial gaps calibrate the error bars.
     """
 
@@ -97,7 +97,7 @@ class GPLVM(Model):
         self.trials = whole_number("trials", trials, 0)
         self.deviation = as_deviation(deviation)
         self.predictor = PREDICTORS[self.deviation]()
-        self.starter = choose_start(start, self.latent_dim)
+        self.starter = choose_start(start, self.latent_dim, constant_channels)
         self.starts_from = self.starter.name
         if not isinstance(kernel, Kernel):
             one_of("kernel", kernel, ["rbf"])
@@ -271,7 +271,8 @@ class GPLVM(Model):
         return idle
 
     def _learned(self) -> Learned:
-        return Learned(self.poses, self.latents.detach(), self.values, self.lengths, self.layout, self.trials)
+        settings = self.trials, self.constant_channels, self.min_frames
+        return Learned(self.poses, self.latents.detach(), self.values, self.lengths, self.layout, *settings)
 
     def _training_estimates(self, answers: list[Any]) -> list[Estimate]:
         given = zip(answers, self.corpus.sequences, strict=True)

@@ -4,9 +4,11 @@
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
 import torch
+from jaxtyping import Bool
 from torch import Tensor
 
 from gpdm_torch.data.sequences import Layout
@@ -14,11 +16,15 @@ from gpdm_torch.gp.conditional import Conditional, gap_errors
 from gpdm_torch.models.additions.calibration import Calibration
 from gpdm_torch.models.additions.drift import with_training_drift
 from gpdm_torch.models.additions.residual_prediction import FUTURES, Prediction, ResidualPrediction, by_sequence
+from gpdm_torch.models.additions.trial_forecasts import forecast_widening, trial_origins
+from gpdm_torch.models.context import running_on
 from gpdm_torch.models.gpdm.inference import NewSequence
 from gpdm_torch.models.gpdm.poses import Latents, PoseMap, Poses
 
 Infer = Callable[[], NewSequence]  # finds the latents of the new sequence
 Futures = Callable[[Latents, int], tuple[Latents, Latents]]  # from a past to its mean prediction and so many draws
+# Such a function for a trial, from its origin, its frames ahead, and the training frames that it must not use.
+TrialFutures = Callable[[int, int, Bool[Tensor, " n"]], Futures]
 
 _PARTICLES = 200  # random futures behind a forecast's variance
 _DRAWN_TOGETHER = 2000  # frames: a joint draw holds their square
@@ -34,6 +40,8 @@ class Learned:
     lengths: list[int]
     layout: Layout
     trials: int
+    constant_channels: str
+    min_frames: int
 
 
 class MapPredictor:
@@ -64,7 +72,9 @@ class MapPredictor:
             return mean, variance.sqrt()
         return mean, variance.sqrt(), mean + sequence.errors(samples, marginalise)
 
-    def forecast(self, model: Learned, y: Poses, infer: Infer, futures: Futures, samples: int | None) -> Prediction:
+    def forecast(
+        self, model: Learned, y: Poses, infer: Infer, futures: Futures, trial_futures: TrialFutures, samples: int | None
+    ) -> Prediction:
         """The poses along the mean prediction. Their variance adds the spread of random futures about it."""
         past = infer()
         path, particles = futures(past.points, _PARTICLES)
@@ -113,17 +123,41 @@ class ResidualPredictor(DriftPredictor):
     def impute(self, model: Learned, y: Poses, infer: Infer, marginalise: bool, samples: int | None) -> Prediction:
         return self._prediction(model).impute(y, self.latents(model, y, infer), samples)
 
-    def forecast(self, model: Learned, y: Poses, infer: Infer, futures: Futures, samples: int | None) -> Prediction:
+    def forecast(
+        self, model: Learned, y: Poses, infer: Infer, futures: Futures, trial_futures: TrialFutures, samples: int | None
+    ) -> Prediction:
         past = self.latents(model, y, infer)
         path, draws = futures(past, FUTURES)
         if samples is not None:
             draws = torch.cat([draws, futures(past, samples)[1]])
-        return self._prediction(model).forecast(y, torch.cat([past, path]), draws, samples)
+        points = torch.cat([past, path])
+        origins = trial_origins(len(y), len(path), model.trials)
+        origins = [origin for origin in origins if origin >= model.min_frames and not y[:origin].isnan().all()]
+        if not origins:  # trial gaps in the training data stand in
+            return self._prediction(model).forecast(y, points, draws, samples)
+        untried = replace(model, trials=0)
+        mean, std, *drawn = self._prediction(untried).forecast(y, points, draws, samples)
+        truth = y.masked_fill(~model.poses.varies, torch.nan)
+        with running_on(y.device, 0), torch.no_grad():  # error bars do not depend on the seed of any samples
+            factor = forecast_widening(truth, origins, len(path), partial(self._try, untried, y, past, trial_futures))
+        return mean, factor * std, *(mean + factor * (each - mean) for each in drawn)
+
+    def _try(
+        self, model: Learned, y: Poses, past: Latents, trial_futures: TrialFutures, origin: int, ahead: int
+    ) -> Prediction:
+        """A forecast from a frame of `y`, by a model that has forgotten any training frames that `y` repeats later."""
+        twins = self._prediction(model).twins(y)[origin:]
+        forgotten = torch.zeros_like(model.values[:, 0], dtype=torch.bool).index_fill(0, twins[twins >= 0], True)
+        path, draws = trial_futures(origin, ahead, forgotten)(past[:origin], FUTURES)
+        rest = replace(model, values=model.values.masked_fill(forgotten[:, None], torch.nan))
+        return self._prediction(rest).forecast(y[:origin], torch.cat([past[:origin], path]), draws)
 
     def _prediction(self, model: Learned) -> ResidualPrediction:
         kernel = model.poses.process.covariance().matrix
         calibration = Calibration(model.layout, model.trials)
-        return ResidualPrediction(kernel, model.values, model.latents, model.lengths, calibration)
+        return ResidualPrediction(
+            kernel, model.values, model.latents, model.lengths, calibration, model.constant_channels
+        )
 
 
 PREDICTORS: dict[bool | str, type[MapPredictor]] = {

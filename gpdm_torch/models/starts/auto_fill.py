@@ -11,7 +11,9 @@ from gpdm_torch.models.checkpoint.registry import build_model
 _SHORT_GAP = 3  # frames that a straight line crosses well enough, at no cost
 
 
-def auto_fill(wanted: list[Tensor], others: list[Tensor], layout: Layout) -> tuple[Tensor, Tensor]:
+def auto_fill(
+    wanted: list[Tensor], others: list[Tensor], layout: Layout, constant_channels: str
+) -> tuple[Tensor, Tensor]:
     """The mean and standard deviation of the `wanted` sequences, end to end. The `others` are only learned from.
 
     `auto` runs without its trial gaps. Short gaps get straight lines, and a standard deviation of zero.
@@ -20,7 +22,8 @@ def auto_fill(wanted: list[Tensor], others: list[Tensor], layout: Layout) -> tup
     values = torch.cat(sequences)[: sum(map(len, wanted))]
     if not values.isnan().any():
         return values, torch.zeros_like(values)
-    model = build_model(algo_config("auto", {"trials": 0, "members.multi_gpds": None}))
+    settings = {"trials": 0, "members.multi_gpds": None, "constant_channels": constant_channels}
+    model = build_model(algo_config("auto", settings))
     plain = Layout(layout.shape, points=layout.points)  # angles stay as the model sees them, not unwound
     model.learn(Corpus([y.cpu().numpy() for y in sequences], plain), device=values.device)
     estimates = model.reconstruct()[: len(wanted)]

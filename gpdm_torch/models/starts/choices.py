@@ -10,6 +10,7 @@ from gpdm_torch.data.sequences import Layout
 from gpdm_torch.errors import GpdmError, one_of
 from gpdm_torch.gp.neighbours import neighbour_means
 from gpdm_torch.models.baselines.spline import spline
+from gpdm_torch.models.channels import ignored
 from gpdm_torch.models.starts.auto_fill import auto_fill
 from gpdm_torch.models.starts.matched import first_guess
 from gpdm_torch.models.starts.paper import Latents, paper_latents, principal_components
@@ -20,6 +21,7 @@ class Start:
 
     name: str
     leaves_gaps = False  # whether a new sequence finds its first latents from its observed values alone
+    constant_channels = "keep"  # the model's setting
 
     def fill(self, training: list[Tensor], layout: Layout, new: Tensor | None = None) -> Tensor:
         """The frames of a `new` sequence, or else of the `training` ones, without gaps."""
@@ -62,8 +64,11 @@ class AutoStart(Start):
 
     def fill(self, training: list[Tensor], layout: Layout, new: Tensor | None = None) -> Tensor:
         if new is None:
-            return auto_fill(training, [], layout)[0]
-        return auto_fill([new], training, layout)[0]
+            return auto_fill(training, [], layout, self.constant_channels)[0]
+        values = torch.cat(training)
+        is_noise = ignored(values, self.constant_channels) & ~new.isnan()  # `auto` would take it for motion
+        new = values.nanmean(0).where(is_noise, new)
+        return auto_fill([new], training, layout, self.constant_channels)[0]
 
 
 class GivenStart(AutoStart):
@@ -90,11 +95,11 @@ class GivenStart(AutoStart):
 STARTS = {start.name: start for start in (AutoStart, MatchedStart, PaperStart)}
 
 
-def choose_start(start: Any, latent_dim: int) -> Start:
+def choose_start(start: Any, latent_dim: int, constant_channels: str) -> Start:
     """The start of that name, or one at the given latents."""
-    if isinstance(start, str):
-        return STARTS[one_of("start", start, STARTS)]()
-    return GivenStart(start, latent_dim)
+    chosen = STARTS[one_of("start", start, STARTS)]() if isinstance(start, str) else GivenStart(start, latent_dim)
+    chosen.constant_channels = constant_channels
+    return chosen
 
 
 def guesses(start: str, training: list[Tensor], layout: Layout, new: Tensor | None = None) -> Tensor:

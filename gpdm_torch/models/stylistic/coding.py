@@ -5,10 +5,12 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import torch
 from numpy.typing import NDArray
 
 from gpdm_torch.data.recording import Array
 from gpdm_torch.data.sequences import Layout
+from gpdm_torch.models.channels import varying
 from gpdm_torch.models.stylistic.angles import circular_mean, full_turns, observed_tracks, winds, without_flips, wrap
 
 _LARGEST_CODE = 1e3  # a wild value is cut to this, so that nothing overflows
@@ -89,6 +91,7 @@ def learn_coding(sequences: Sequence[Array], layout: Layout, repeats: bool) -> t
 
     `repeats` says that the motion should come back to where it was, so that a steady trend is travel.
     """
+    sequences = _without_rounding(sequences)
     turn = full_turns(sequences, layout)
     width = layout.width
     sequences = [np.column_stack(list(map(without_flips, y.T, turn))) for y in sequences]
@@ -111,6 +114,13 @@ def learn_coding(sequences: Sequence[Array], layout: Layout, repeats: bool) -> t
     first = np.array([observed_tracks(sequences, c)[0][0] for c in range(width)])
     coding = Coding(turn, travels, centre, scale, np.where(travels, first, centre))
     return coding, np.split(centred / scale, np.cumsum([len(y) for y in sequences])[:-1])
+
+
+def _without_rounding(sequences: Sequence[Array]) -> list[Array]:
+    """Channels that do not vary are made exactly constant, so that their bases are zero and tell nothing of a phase."""
+    values = np.concatenate(sequences)
+    varies = varying(torch.from_numpy(values)).numpy()
+    return [np.where(varies | np.isnan(y), y, np.nanmedian(values, 0)) for y in sequences]
 
 
 def _frames_before(y: Array) -> Array:

@@ -58,6 +58,7 @@ class VGPDS(Model):
         start: Any = "matched",
         deviation: bool | str = False,
         trials: int = 4,
+        constant_channels: str = "keep",
     ) -> None:
         super().__init__()
         self.latent_dim = whole_number("latent_dim", latent_dim)
@@ -67,7 +68,8 @@ class VGPDS(Model):
         self.impute_iterations = whole_number("impute_iterations", impute_iterations)
         self.max_frames = whole_number("max_frames", max_frames)
         self.trials = whole_number("trials", trials, 0)
-        self.starter = choose_start(start, self.latent_dim)
+        self.constant_channels = one_of("constant_channels", constant_channels, ("ignore", "keep"))
+        self.starter = choose_start(start, self.latent_dim, constant_channels)
         self.starts_from = self.starter.name
         self.deviation = as_deviation(deviation)
         if self.deviation is True:
@@ -134,7 +136,12 @@ class VGPDS(Model):
         return stages
 
     def idle_settings(self) -> dict[str, str]:
-        return {} if self.deviation else {"trials": "only deviation=fitted is calibrated"}
+        idle = {} if self.deviation else {"trials": "only deviation=fitted is calibrated"}
+        if self.varies.all():
+            idle["constant_channels"] = "every channel varies"
+        elif not (self.deviation or isinstance(self.starter, AutoStart)):
+            idle["constant_channels"] = "the bound always leaves them out"
+        return idle
 
     def encode(self, y: Any) -> Any:
         """The posterior mean of a new sequence's latents, frames × latent_dim. A list gives a list."""
@@ -195,6 +202,7 @@ class VGPDS(Model):
         """ln p(Y* | Y) ≈ F(Y, Y*) − F(Y), in the units of the data."""
         if latents is not None:
             raise GpdmError(f"{self.name} integrates the latents out. Leave `latents` out, or use algo=map_plus.")
+        y = y.masked_fill(~self.varies & self.varies.any(), torch.nan)  # or they would reach it through the start
         return self._infer(y)[2] - ((~self._standardised(y).isnan()).sum(0) * self.spread.log()).sum()
 
     def _decode_latents(self, latents: Tensor) -> tuple[Tensor, Tensor]:
@@ -258,7 +266,8 @@ class VGPDS(Model):
             return gram(self.poses.kernel, left * unit, right * unit)
 
         points = self._marginals().mean / unit
-        return ResidualPrediction(kernel, self.values, points, self.lengths, Calibration(self.layout, self.trials))
+        calibration = Calibration(self.layout, self.trials)
+        return ResidualPrediction(kernel, self.values, points, self.lengths, calibration, self.constant_channels)
 
     def _objective(self, data: Observations) -> Tensor:
         return prior_nll(self.time_kernel) - self._bound(data)

@@ -176,7 +176,9 @@ def test_members_have_the_settings_of_their_own_files():
     for name, member in algo_config("auto")["members"].items():
         if name not in ("markov_gp", "multi_gpds"):
             alone = {key: True for key in member if key.endswith("among_markers")}  # no marker_gp is beside it then
-            assert {"name": name, **member, **alone} == algo_config(name)
+            own = algo_config(name)
+            own.pop("constant_channels", None)  # auto has that setting for all its members
+            assert {"name": name, **member, **alone} == own
 
 
 @pytest.mark.parametrize(
@@ -250,3 +252,16 @@ def test_impute_fits_the_factor_model_once(monkeypatch):
     model.impute(hidden(walk(30, 9)))
     np.testing.assert_array_equal(model.impute(hidden(walk(30, 8))).mean, first.mean)
     assert 0 < before <= len(fits) <= 3  # to all the sequences, and to each half for the trials
+
+
+def test_constant_channels_are_filled_apart_even_if_a_new_sequence_moves_them():
+    def widened(y, extra):
+        return np.hstack([extra, y])
+
+    training = hidden(walk(70))
+    still = hidden(1e-14 * np.random.default_rng(0).normal(size=(70, 1)), channels=slice(None))
+    plain, wide = (gt.fit(y, "auto", trials=2) for y in (training, widened(training, still)))
+    np.testing.assert_allclose(wide.reconstruct()[0].mean[:, 1:], plain.reconstruct()[0].mean, rtol=1e-9)
+    moving = np.sin(np.arange(70) / 9)[:, None]
+    estimate = wide.impute(widened(walk(70, 1), hidden(moving, channels=slice(None))))
+    np.testing.assert_allclose(estimate.mean[:, :1], moving, atol=0.05)

@@ -7,9 +7,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import gpdm_torch as gt
+from gpdm_torch.data.sequences import Layout
 from gpdm_torch.evaluation.tasks.gpdm import repeat_last_cycle
 from gpdm_torch.gp.components import evidence, reweigh
 from gpdm_torch.gp.regression import own_weights
+from gpdm_torch.models.additions.calibration import Calibration
 from gpdm_torch.models.additions.latent_paths import Gauge, last_cycle, smoothed
 from gpdm_torch.models.additions.residual_gp import ResidualGP
 from gpdm_torch.models.starts.auto_fill import without_short_gaps
@@ -25,7 +27,7 @@ def rbf(left, right):
     return (-0.5 * torch.cdist(left, right) ** 2).exp()
 
 
-def test_uncalibrated_intervals_nearly_hold_on_channels_drawn_from_the_model():
+def test_intervals_hold_on_channels_drawn_from_the_model():
     """Half the channels repeat and half only drift, so one set of weights would not do."""
     torch.manual_seed(0)
     x, time = circle(120), torch.arange(120, dtype=torch.float64)
@@ -35,8 +37,12 @@ def test_uncalibrated_intervals_nearly_hold_on_channels_drawn_from_the_model():
     truth = torch.cat([root @ torch.randn(120, 100, dtype=torch.float64) for root in roots], 1)
     gap = (time >= 50) & (time < 70)
     values = truth.masked_fill(gap[:, None], torch.nan)
-    mean, variance = ResidualGP(rbf, Gauge(x), values, x, [120]).fill(gap)
-    assert 0.8 < ((mean - truth[gap]).abs() < 1.645 * variance.sqrt()).double().mean() < 0.96
+    process = ResidualGP(rbf, Gauge(x), values, x, [120])
+    mean, variance = process.fill(gap)
+    calibrated = Calibration(Layout((200,)), trials=4)(process, gap, mean, variance)
+    errors = (mean - truth[gap]).abs()
+    assert (errors < 1.645 * calibrated.sqrt()).double().mean() > 0.85
+    assert 0.8 < (errors < 1.645 * variance.sqrt()).double().mean() < 0.96  # the regression takes its θ as known
     for root, channels in zip(roots, (slice(100), slice(100, None)), strict=True):
         kernel = root @ root.T
         best = kernel[gap][:, ~gap] @ torch.linalg.solve(kernel[~gap][:, ~gap], truth[~gap, channels])

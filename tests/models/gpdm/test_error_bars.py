@@ -37,6 +37,24 @@ def test_trials_change_the_error_bars_alone():
     assert not np.allclose(plain.std, tried.std)
 
 
+@pytest.mark.parametrize("mean_prediction", ["anchored", "free"])
+def test_a_trial_forecast_knows_nothing_of_the_frames_that_it_is_scored_on(mean_prediction):
+    """The training motion ends in a way that its past does not foretell, so honest trials fail, and widen the bars."""
+    y = walk(100)
+    y[80:] = y[80:][::-1]
+    plain, tried = (
+        gt.fit(y, "map_plus", steps=1, trials=trials, mean_prediction=mean_prediction).forecast(y, 10)
+        for trials in (0, 4)
+    )
+    np.testing.assert_array_equal(plain.mean, tried.mean)
+    assert (tried.std > 1.5 * plain.std).all()
+
+
+def test_trial_forecasts_pass_over_gaps_and_channels_that_are_seen_late():
+    y = hidden(hidden(walk(60), slice(50), slice(0, 1)), slice(48, 54), slice(None))
+    assert np.isfinite(gt.fit(y, "map_plus", steps=1).forecast(y, 8).std).all()
+
+
 @pytest.mark.parametrize(
     ("algo", "deviation"),
     [("map_plus", "fitted"), ("map_plus", True), ("map_plus", False), ("sparse_gpdm", True), ("vgpds", "fitted")],

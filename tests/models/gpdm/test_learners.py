@@ -21,7 +21,8 @@ def test_the_objective_equals_the_authors_code(case, data_dir):
     complete = cmu.poses(["07_01 1-2-260"])[0].values
     y = hidden(complete, slice(49, 70), slice(None)) if "missing" in case else complete
     dynamics = {"alpha": reference["alpha"], "velocity": "velocity" in case}
-    model = gt.fit([y[:65], y[65:]] if "two" in case else y, "map_plus", steps=0, dynamics=dynamics, preset="paper")
+    sequences = [y[:65], y[65:]] if "two" in case else y
+    model = gt.fit(sequences, "map_plus", steps=0, dynamics=dynamics, constant_channels="keep")  # as that code does
     scale, inverse_width, precision = reference["beta"]
     with torch.no_grad():
         poses = model.poses

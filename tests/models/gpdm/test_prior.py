@@ -80,19 +80,19 @@ def test_tracking_from_noisy_projections_beats_each_frame_alone(model):
     assert (model(x).mean - truth).norm() < 0.5 * (frame_by_frame - truth).norm()
 
 
-@pytest.mark.parametrize("algo", ["gplvm", "balanced_plus"])
-def test_constant_channels_change_neither_the_fit_nor_the_density(algo):
+@pytest.mark.parametrize(("algo", "preset"), [("gplvm", "default"), ("balanced_plus", "default"), ("map", "paper")])
+def test_constant_channels_change_neither_the_fit_nor_the_density(algo, preset):
     def widened(y, noise):
         return np.hstack([y, noise * np.random.default_rng(0).normal(size=(len(y), 3))])
 
-    plain, wide = (quick_fit(y, algo, start="matched") for y in (walk(40), widened(walk(40), 1e-15)))
+    plain, wide = (quick_fit(y, algo, start="matched", preset=preset) for y in (walk(40), widened(walk(40), 1e-15)))
     assert wide.loss().item() == pytest.approx(plain.loss().item(), rel=1e-5)
     new = walk(15, 1)
     assert wide.log_prob(widened(new, 0.01)) == pytest.approx(plain.log_prob(new), rel=1e-3)
 
 
 def test_a_model_that_keeps_constant_channels_ignores_noise_in_them():
-    model = quick_fit(np.hstack([walk(40), np.zeros((40, 1))]), "map_plus", preset="paper")
+    model = quick_fit(np.hstack([walk(40), np.zeros((40, 1))]), "map_plus", preset="paper", constant_channels="keep")
     clean, noisy = (hidden(np.hstack([walk(30, 1), np.full((30, 1), value)]), slice(9, 15)) for value in (0, 0.01))
     assert model.log_prob(noisy) == pytest.approx(model.log_prob(clean))
     np.testing.assert_allclose(model.impute(noisy).mean[:, :12], model.impute(clean).mean[:, :12], atol=1e-6)
