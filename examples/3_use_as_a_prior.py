@@ -6,7 +6,7 @@
 # which is the use that Wang et al. had in mind for the GPDM.
 #
 # We train on the positions of a generated walker's joints, in centimetres from the hips. A second,
-# different walk is the one that we film.
+# different walk is the one that we film. `balanced_plus` has the smoothest dynamics, and tracks best.
 
 # %%
 import matplotlib.pyplot as plt
@@ -27,7 +27,7 @@ def joint_positions(frames: int, seed: int) -> torch.Tensor:
 
 training = joint_positions(frames=100, seed=0)
 truth = joint_positions(frames=60, seed=1)
-model = gt.fit(training, algo="map_plus")
+model = gt.fit(training, algo="balanced_plus")
 
 # %% [markdown]
 # ## The camera
@@ -57,7 +57,8 @@ frame_by_frame = training[nearest]
 # %% [markdown]
 # ## With the prior
 #
-# We start from the latent points of those training poses, and move them to minimise
+# One image may fit two moments of a stride, but a run of seven seldom does. So each frame starts at the
+# latent point of the training frame whose neighbours also fit. Then we move all the points to minimise
 #
 # $$
 # \frac{\lVert \text{images} - \text{camera}(y) \rVert^2}{2 \sigma^2} - \ln p(y, x),
@@ -68,10 +69,17 @@ frame_by_frame = training[nearest]
 # step of the trajectory be off by 30% of a typical step. Without it, the model would insist on the tempo
 # of its training walk.
 
+
 # %%
+def with_neighbours(frames: torch.Tensor) -> torch.Tensor:
+    """Each frame beside the three before it and the three after it."""
+    near = torch.arange(len(frames))[:, None] + torch.arange(-3, 4)
+    return frames[near.clamp(0, len(frames) - 1)].flatten(1)
+
+
 model.requires_grad_(False)  # only the latents are optimised
-[training_latents] = model.latent_trajectories()
-latents = torch.tensor(training_latents)[nearest].requires_grad_()
+start = torch.cdist(with_neighbours(images), with_neighbours(training @ camera)).argmin(dim=1)
+latents = model.latents[start].requires_grad_()
 
 optimiser = torch.optim.Adam([latents], lr=0.05)
 for _ in range(300):

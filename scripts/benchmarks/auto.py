@@ -1,6 +1,6 @@
-"""`gt.fill`, screening included: its speed and error beside the baseline's, and its cost at ten times the size.
+"""`gt.fill`, screening included: its speed and error beside a cubic spline's, and its cost at ten times the size.
 
-usage: auto.py [baseline | growth | hours] ..., where the hours take ten minutes and run only when named
+usage: auto.py [trials | growth | hours] ..., where the hours take ten minutes and run only when named
 """
 
 import sys
@@ -11,7 +11,7 @@ from functools import partial
 from multiprocessing import get_context
 
 import numpy as np
-from measure import BASELINE, before_and_now, peak_gigabytes, seconds
+from measure import peak_gigabytes, seconds
 
 import gpdm_torch as gt
 from gpdm_torch.data.formats import read
@@ -84,11 +84,15 @@ def with_others_gaps(recording: Recording, seed: int) -> Case:
     return truth, damaged
 
 
+def hidden_points(truth: Array, damaged: Array) -> Mask:
+    return np.isnan(damaged[..., 0]) & ~np.isnan(truth[..., 0])
+
+
 def score(estimate: Estimate, truth: Array, damaged: Array) -> Score:
     assert estimate.std is not None
-    hidden: Mask = np.isnan(damaged[..., 0]) & ~np.isnan(truth[..., 0])
+    hidden = hidden_points(truth, damaged)
     error, std = estimate.mean.reshape(truth.shape)[hidden] - truth[hidden], estimate.std.reshape(truth.shape)[hidden]
-    return float(np.linalg.norm(error, axis=1).mean()), float((np.abs(error) <= Z_90 * std).mean())
+    return distance(estimate.mean, truth, damaged), float((np.abs(error) <= Z_90 * std).mean())
 
 
 def warm_up() -> None:
@@ -97,35 +101,28 @@ def warm_up() -> None:
     gt.fill(markers(200)[1])
 
 
-def as_recorded(name: str) -> Callable[[], object]:
+def distance(mean: Array, truth: Array, damaged: Array) -> float:
+    """The mean distance from the truth of the points that were hidden."""
+    return float(np.linalg.norm((mean.reshape(truth.shape) - truth)[hidden_points(truth, damaged)], axis=1).mean())
+
+
+def beside_a_spline(name: str, given: Recording | Array, cases: list[tuple[Recording | Array, Case]]) -> list[str]:
+    """The time to fill what is `given`, and the scores on some inputs that have a truth."""
+    ours, theirs = (seconds(partial(gt.fill, given, algo=algo), repeats=3) for algo in ("auto", "spline"))
+    error, inside = np.mean([score(gt.fill(y, extrapolate=True), *case) for y, case in cases], 0)
+    splines = np.mean([distance(gt.fill(y, algo="spline", extrapolate=True).mean, *case) for y, case in cases])
+    return [name, *(f"{figure:.2f}" for figure in (ours, ours / theirs, error / splines, inside))]
+
+
+def trials() -> list[list[str]]:
     warm_up()
-    return partial(gt.fill, lab_trial(name))
-
-
-def with_a_truth(name: str) -> Callable[[], list[Score]]:
-    warm_up()
-    recording = lab_trial(name)
-    cases = [with_others_gaps(recording, seed) for seed in range(MASKS)]
-    return lambda: [score(gt.fill(recording.with_values(case[1]), extrapolate=True), *case) for case in cases]
-
-
-def short_gaps() -> Callable[[], list[Score]]:
-    warm_up()
+    rows = [["work", "seconds", "time ÷ a spline's", "error ÷ a spline's", "inside the 90% interval"]]
+    for name in LAB_TRIALS:
+        recording = lab_trial(name)
+        cases = [with_others_gaps(recording, seed) for seed in range(MASKS)]
+        rows.append(beside_a_spline(name, recording, [(recording.with_values(case[1]), case) for case in cases]))
     case = video(6_000, points=8, gaps_per_frame=0.4, longest=5)  # 2,000 gaps, since some run together
-    return lambda: [score(gt.fill(case[1]), *case)]
-
-
-def baseline() -> list[list[str]]:
-    runs = {
-        name: (before_and_now(as_recorded, name, rounds=3), before_and_now(with_a_truth, name)) for name in LAB_TRIALS
-    }
-    runs["6,000 frames of 8 keypoints"] = (before_and_now(short_gaps),) * 2
-    rows = [["work", "seconds", f"× faster than {BASELINE}", "error ÷ its", "inside the 90% interval", "its"]]
-    for name, ((before, now), scored) in runs.items():
-        (old_error, old_inside), (error, inside) = (np.mean(side.result, 0) for side in scored)
-        figures = now.seconds, before.seconds / now.seconds, error / old_error, inside, old_inside
-        rows.append([name, *(f"{figure:.2f}" for figure in figures)])
-    return rows
+    return [*rows, beside_a_spline("6,000 frames of 8 keypoints", case[1], [(case[1], case)])]
 
 
 def cost(make: Callable[[int], Case], frames: int) -> tuple[float, float, Score]:
@@ -148,11 +145,11 @@ def sizes(*works: tuple[Callable[[int], Case], int]) -> list[list[str]]:
 
 
 PARTS: dict[str, Callable[[], list[list[str]]]] = {
-    "baseline": baseline,
+    "trials": trials,
     "growth": partial(sizes, (video, 20_000), (markers, 36_000)),
     "hours": partial(sizes, (video, 108_000), (markers, 432_000)),
 }
 
 if __name__ == "__main__":
-    for part in [one_of("part", name, PARTS) for name in sys.argv[1:] or ("baseline", "growth")]:
+    for part in [one_of("part", name, PARTS) for name in sys.argv[1:] or ("trials", "growth")]:
         print(markdown(PARTS[part]()), end="\n\n", flush=True)

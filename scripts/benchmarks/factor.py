@@ -6,7 +6,7 @@ from multiprocessing import get_context
 from typing import Any
 
 import numpy as np
-from measure import BASELINE, before_and_now, peak_gigabytes, seconds
+from measure import peak_gigabytes, seconds
 
 import gpdm_torch as gt
 from gpdm_torch.data import walker
@@ -45,13 +45,12 @@ def a_fit(**settings: Any) -> Callable[[], float]:
 
 
 def inference_table() -> str:
-    """The default against the fit without Pyro, the one that `auto` borrows, and the release's."""
-    before, now = before_and_now(a_fit)
-    pairs = {f"the default at {BASELINE}": (before.seconds, now.seconds)}
-    default = seconds(a_fit())  # again, since a fresh process is slower than this one
+    """The default against the fit without Pyro, and against the one that `auto` borrows."""
+    default = seconds(a_fit())
+    rows = []
     for kind, searches in (("closed_form", 1), ("closed_form, no search", 0)):
-        pairs[kind] = seconds(a_fit(inference="closed_form", prior={"searches": searches})), default
-    rows = [[kind, f"{other:.1f}", f"{own:.1f}", f"{own / other:.2f}"] for kind, (other, own) in pairs.items()]
+        other = seconds(a_fit(inference="closed_form", prior={"searches": searches}))
+        rows.append([kind, f"{other:.1f}", f"{default:.1f}", f"{default / other:.2f}"])
     return markdown([["fit", "seconds", "the default's", "ratio"], *rows])
 
 

@@ -9,20 +9,19 @@ import os
 import subprocess
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
-from measure import BASELINE, before_and_now, peak_gigabytes
+from measure import peak_gigabytes
 
 import gpdm_torch as gt
 from gpdm_torch.data import walker
 from gpdm_torch.data.recording import Array, Recording
 from gpdm_torch.evaluation.tables import markdown
 
-LAP = 2000  # frames, after which the troubled ones repeat
 METHODS: list[tuple[str, dict[str, Any], int]] = [  # with the number of frames to time
     ("stylistic", {}, 5000),
     ("rls", {}, 1000),
@@ -61,31 +60,6 @@ def milliseconds(stream: Any, frames: Iterator[Array], count: int) -> Array:
         stream.predict(25)
         times[i] = 1e3 * (time.thread_time() - started)
     return times
-
-
-def one_lap() -> Callable[[], Array]:
-    """A new stream over every troubled frame once, which returns the mean and std of each prediction's last."""
-    model, frames = gt.fit(walks(180, seed=0), "stylistic"), list(itertools.islice(troubled_frames(), LAP))
-
-    def lap() -> Array:
-        stream, last = model.stream(), []
-        for frame in frames:
-            stream.update(frame)
-            future = stream.predict(25)
-            last.append(np.array([future.mean[-1], future.std[-1]]))
-        return np.array(last)
-
-    model.stream()
-    return lap
-
-
-def against_the_baseline() -> None:
-    before, now = before_and_now(one_lap, rounds=7)
-    print(
-        f"A frame takes {1e3 * now.seconds / LAP:.3f} ms on average, {before.seconds / now.seconds:.1f} times faster "
-        f"than at {BASELINE}. Means and stds differ by at most {np.abs(now.result - before.result).max():.0e} degrees.",
-        flush=True,
-    )
 
 
 def start(training: list[Recording]) -> None:
@@ -132,7 +106,6 @@ def endure(training: list[Recording], total: int) -> None:
 
 if __name__ == "__main__":
     if not sys.argv[1:]:
-        against_the_baseline()
         start(walks(180, seed=0))
         compare(walks(180, seed=0))
     endure(walks(180, seed=0), int(sys.argv[1]) if sys.argv[1:] else 20_000)

@@ -6,7 +6,6 @@ from typing import Any
 from unittest.mock import patch
 
 import numpy as np
-from measure import BASELINE, before_and_now
 from torch.overrides import TorchFunctionMode
 
 import gpdm_torch as gt
@@ -30,7 +29,7 @@ class Waits(TorchFunctionMode):
         return func(*args, **kwargs or {})
 
 
-def waits_per_evaluation() -> Callable[[], dict[str, float]]:
+def waits_per_evaluation() -> dict[str, float]:
     values = walker.poses(frames=40)[0].values
     values[10:25, -7:] = np.nan
     model: Any = gt.fit(values, "map_plus", steps=0)
@@ -45,13 +44,12 @@ def waits_per_evaluation() -> Callable[[], dict[str, float]]:
             work()
         return float(waits.count / objective.call_count)
 
-    return lambda: {name: count(work) for name, work in works.items()}
+    return {name: count(work) for name, work in works.items()}
 
 
 def main() -> None:
-    before, now = (side.result for side in before_and_now(waits_per_evaluation))
-    rows = [[name, f"{before[name]:.2f}", f"{now[name]:.2f}", f"{before[name] / now[name]:.1f}"] for name in now]
-    print(markdown([["waits per evaluation, with gaps", f"at {BASELINE}", "now", "times fewer"], *rows]))
+    rows = [[name, f"{waits:.2f}"] for name, waits in waits_per_evaluation().items()]
+    print(markdown([["work, on data with gaps", "waits for each evaluation of the objective"], *rows]))
 
 
 if __name__ == "__main__":

@@ -34,7 +34,10 @@ class _Inputs:
 
 
 class ChannelGP(GapModel):
-    """A regression on the pose and velocity of the other channels, plus periodic and drifting terms in time."""
+    """A regression on the pose and velocity of the other channels, plus periodic and drifting terms in time.
+
+    `channel_gp.yaml` holds the defaults. Those below are for checkpoints that lack a setting.
+    """
 
     def __init__(
         self,

@@ -30,6 +30,8 @@ class MarkerGP(GapModel):
 
     Short gaps are filled first and then serve the longer ones, which may serve them in turn.
     A filled neighbour passes on its variance.
+
+    `marker_gp.yaml` holds the defaults. Those below are for checkpoints that lack a setting.
     """
 
     def __init__(

@@ -18,7 +18,10 @@ Shares = Float[Tensor, " passages"]
 
 
 class TemplateGP(GapModel):
-    """The mean of the best passages, plus a regression on it for what is left at the gap's ends."""
+    """The mean of the best passages, plus a regression on it for what is left at the gap's ends.
+
+    `template_gp.yaml` holds the defaults. Those below are for checkpoints that lack a setting.
+    """
 
     def __init__(
         self,

@@ -45,7 +45,8 @@ class GPDM(GPLVM):
         super().__init__(**settings)
         if not isinstance(dynamics, Dynamics):
             raise GpdmError(
-                f"dynamics is a group of settings, not {dynamics!r}. Set its keys, such as dynamics.kernel."
+                f"dynamics is a group of settings, not {dynamics!r}. Set its keys, such as dynamics.kernel, "
+                "or give an instance of Dynamics, as in dynamics=MyDynamics()."
             )
         self.dynamics = dynamics
         self.mean_prediction = one_of("mean_prediction", mean_prediction, ("anchored", "free"))

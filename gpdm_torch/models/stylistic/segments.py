@@ -46,7 +46,10 @@ def _stretches(codes: Array) -> list[tuple[Array, float, float]]:
 
 
 def find_period(codes: Array) -> float | None:
-    """The first lag at which the autocorrelation, having fallen, peaks near its best. None if it never does."""
+    """The first lag at which the autocorrelation, having fallen, peaks near its best. None if it never does.
+
+    Unlike `gp.periods.find_period`, it lets the posture change on the way, and gives noisy channels no say.
+    """
     correlation = autocorrelation(codes)[: int(0.75 * len(codes)) + 1]
     if len(correlation) < 3 or correlation[1] < 0.3:  # noise, whose chance peaks mean nothing
         return None

@@ -5,6 +5,7 @@ import pytest
 import torch
 
 import gpdm_torch as gt
+from gpdm_torch.evaluation.tasks.tracking import track_walk
 from tests.zoo import hidden, quick_fit, walk
 
 
@@ -102,3 +103,7 @@ def test_encode_takes_a_list(model):
     first, second = model.encode([walk(9, 3), walk(7, 4)])
     assert first.shape == (9, 3)
     np.testing.assert_array_equal(second, model.encode(walk(7, 4)))
+
+
+def test_tracking_a_real_walk_of_another_tempo_beats_each_frame_alone(data_dir):
+    assert track_walk("balanced_plus", "35_03 1-4-400, 35_09 1-5-200", noise=16)["ratio"] < 0.65
