@@ -26,10 +26,10 @@ from gpdm_torch.models.estimate import Estimate
 from gpdm_torch.progress import track
 
 _STEPS = 10
-_START = 1000.0  # the first σ²/q_t. Where jitter cannot be told from motion, the fit stays near it
+_START = 300.0  # the first σ²/q_t. Where jitter cannot be told from motion, the fit stays near it
 _WIDTH = 4.0  # frames: the standard deviation of the window that fits a q_t. Wider is steadier, and blunts impacts
 _POOLED = 0.2  # degrees of freedom a frame that the recording's usual q counts for, against those in the window
-_MEMORY = 0.017  # seconds: jitter persists for no longer, so whatever is slower is motion
+_MEMORY = 0.014  # seconds: jitter persists for no longer, so whatever is slower is motion
 _USUAL_RATE = 60.0  # frames a second, for a recording that does not say
 _OUTLYING = 5.0  # median innovations: a greater one counts as no more, or impacts would pass for jitter
 _FEWEST = 16  # observed frames

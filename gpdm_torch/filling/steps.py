@@ -1,6 +1,6 @@
 """The steps of `fill` and `clean`: screen, estimate what is missing or suspect, and apply the policy."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
@@ -23,7 +23,6 @@ from gpdm_torch.filling.screening import Screening, screen
 from gpdm_torch.filling.screening.tuning import MANY
 from gpdm_torch.filling.smoothing import smoothed
 from gpdm_torch.filling.together import pairs_with, shared_channels, with_placed
-from gpdm_torch.filling.verdict import on_trial, verdict
 from gpdm_torch.models.base import Model
 from gpdm_torch.models.checkpoint import load
 from gpdm_torch.models.context import available_device
@@ -125,10 +124,9 @@ class Filler:
                 screenings = [as_asked(*own) for own in zip(placed, changes, strict=True)]
             if self.model is None:
                 references = [screening.trusted() for screening in self._screened(self.references)]
-                estimate = partial(self._fit, references=references, progress=progress)
+                drafts = self._fit(screenings, references, progress)
             else:
-                estimate = partial(self._impute, named=named)
-            drafts = _improvements(screenings, estimate) if self.repair and changes is None else estimate(screenings)
+                drafts = self._impute(screenings, named)
             results = [self._finish(draft) for draft in drafts]
         if self.list_changes is not None:
             files = zip(results, names_in_table(recordings), strict=True)
@@ -194,9 +192,7 @@ class Filler:
         return _Draft(screening, trusted, target, left)
 
     def _needs_a_model(self, draft: _Draft) -> bool:
-        """A fault is weighed against its fill even if a limit then leaves that fill out."""
-        wanted = np.isnan(draft.target.values) & (draft.left == 0)
-        return bool(wanted.any() or (self.repair and draft.screening.suspect.any()))
+        return bool((np.isnan(draft.target.values) & (draft.left == 0)).any())
 
     def _span(self, recording: Recording) -> slice:
         return slice(0, len(recording.values)) if self.extrapolate else _seen_span(recording)
@@ -229,17 +225,6 @@ class Filler:
 def _seen_span(recording: Recording) -> slice:
     seen = np.flatnonzero(~np.isnan(recording.values[:, recording.signals]).all(axis=1))
     return slice(seen[0], seen[-1] + 1) if len(seen) else slice(0, len(recording.values))
-
-
-def _improvements(screenings: list[Screening], estimate: Callable[[list[Screening]], list[_Draft]]) -> list[_Draft]:
-    """Fill every suspect stretch, keep the repairs that are expected to gain, and fill again with the rest believed."""
-    drafts = estimate([on_trial(screening) for screening in screenings])
-    verdicts = [verdict(screening, draft.estimate) for screening, draft in zip(screenings, drafts, strict=True)]
-    pairs = list(zip(verdicts, drafts, strict=True))
-    if all(np.array_equal(own.suspect, draft.screening.suspect) for own, draft in pairs):
-        return [replace(draft, screening=own) for own, draft in pairs]
-    del drafts, pairs  # an hour of markers is 400 MB
-    return estimate(verdicts)
 
 
 def _untouched(recording: Recording) -> Estimate:

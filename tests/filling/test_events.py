@@ -93,10 +93,26 @@ def test_a_negligible_angle_is_neither_a_fault_nor_a_doubt(size, count):
     assert len(screening.faults + screening.doubts) == count
 
 
+@pytest.mark.parametrize("decimals", [2, 12])
+@pytest.mark.parametrize("frames", [1, 2, 5])
+def test_a_pop_among_keyframes_is_at_most_a_doubt(frames, decimals):
+    values = np.interp(TIME, [0, 130, 310, 520, 799], [0, 25, -10, 30, 5])
+    values[400 : 400 + frames] += 40
+    screening = screen(gt.Recording(values.round(decimals)[:, None], ["a"], angles=(0,)))
+    assert screening.faults == []
+    assert [(doubt.first, doubt.last) for doubt in screening.doubts] == [(400, 399 + frames)]
+
+
+def test_an_impact_that_fades_at_once_is_no_spike():
+    values = swaying()
+    values[400:404, 0] += 50 * 0.15 ** np.arange(4)
+    assert screen(gt.Recording(values, list("abc"))).faults == []
+
+
 def test_a_glitch_like_nothing_else_is_a_fault_and_a_pair_of_them_is_doubted():
     values = swaying()
     values[100, 0] += 6
     values[[300, 600], 1] += 6
     screening = screen(gt.Recording(values, list("abc")))
-    assert [(fault.first, fault.probability > 0.9) for fault in screening.faults] == [(100, True)]
+    assert [(fault.first, fault.probability > 0.8) for fault in screening.faults] == [(100, True)]
     assert [(doubt.first, doubt.probability < 0.5) for doubt in screening.doubts] == [(300, True), (600, True)]

@@ -5,8 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import gpdm_torch as gt
-from gpdm_torch.filling.screening import Screening
-from gpdm_torch.filling.verdict import gain, verdict
+from gpdm_torch.filling.screening.verdict import gain, verdict
 from tests.filling.bodies import NAMES, mouse, named, walker
 
 PARTS = ["nose", "earL", "earR", "back", "hip", "tail"]
@@ -22,12 +21,15 @@ def test_the_gain_is_that_of_a_simulation(probability):
     assert_allclose(gain(probability, np.array(4.0)), simulated, atol=0.08)
 
 
-@pytest.mark.parametrize(("std", "faults", "doubts"), [(1.0, 1, 0), (10.0, 0, 1), (None, 1, 0)])
-def test_a_fill_that_is_no_surer_than_the_fault_is_large_leaves_a_doubt(std, faults, doubts):
-    recording = gt.Recording(np.full((50, 1), 10.0), ["a"])
-    screening = Screening.trusting(recording).with_faults([gt.Fault("jump", ("a",), 20, 29, channels=(0,))], [])
-    result = verdict(screening, gt.Estimate(np.zeros((50, 1)), std and np.full((50, 1), std)))
-    assert (len(result.faults), len(result.doubts), result.suspect.sum()) == (faults, doubts, 10 * faults)
+@pytest.mark.parametrize(("noise", "replaced"), [(0.01, True), (1.0, False)])
+def test_a_fill_that_is_no_surer_than_the_fault_is_large_leaves_a_doubt(noise, replaced):
+    path = np.random.default_rng(0).normal(0, noise, (200, 2))
+    path[100:110] = 1 + 0.001 * np.arange(10)[:, None]
+    chances = np.zeros(200)
+    chances[100:110] = 0.95
+    nowhere = np.zeros(200, bool)
+    [stretch] = verdict(path, np.full_like(path, np.nan), chances, nowhere, nowhere)
+    assert (stretch.start, stretch.stop, stretch.replace) == (100, 110, replaced)
 
 
 def test_a_tracker_that_slides_off_and_snaps_back_is_repaired_on_the_wrong_side():

@@ -63,7 +63,7 @@ class Ties:
         return self.strangeness_of(self.errors(own, around))
 
     def strangeness_of(self, errors: Float[Array, "frames ties"]) -> Float[Array, " frames"]:
-        return displaced(errors, self.variance, self.weights).clip(-tuning.GRADUAL, tuning.POSE)
+        return displaced(errors, self.variance, self.weights).clip(-tuning.GRADUAL, tuning.ABRUPT)
 
 
 def ties_of(positions: Positions, bodies: Int[Frames, " points"]) -> list[Ties]:

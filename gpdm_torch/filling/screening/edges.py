@@ -1,67 +1,71 @@
-"""How far a recording's gaps can be trusted at their edges, judged by those that were found bad."""
+"""Bad frames beside gaps. A marker is often displaced as it vanishes, which would spoil the fill of the whole gap."""
+
+from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Bool, Int
+from jaxtyping import Bool, Float, Int
 
 from gpdm_torch.data.gaps import Mask, runs
+from gpdm_torch.data.recording import Array
 from gpdm_torch.filling.screening import tuning
-from gpdm_torch.filling.screening.candidates import Stretch
+from gpdm_torch.filling.screening.motion import Motion
 from gpdm_torch.filling.screening.robust import Frames
 
 
-class Edges:
-    def __init__(self, suspect: Bool[Mask, "points frames"], seen: Bool[Mask, "points frames"]) -> None:
-        self.suspect = suspect
-        self.seen = seen
-        self.gaps = [_inner_gaps(own) for own in seen]
-        self.depths = [_depths(*own) for own in zip(suspect, self.gaps, strict=True)]
-        depths = np.concatenate(self.depths)
-        bad = (depths > 0) & (depths <= tuning.EDGE)
-        self.odds = float((bad.sum() + tuning.EDGES[1]) / ((~bad).sum() + tuning.EDGES[0]))
-        self.deep = int(depths[bad].max()) if bad.sum() > 2 else 0
+class Fades(NamedTuple):
+    """The evidence about the two edges of each of a point's gaps."""
 
-    def widened(self, point: int, stretches: list[Stretch], movable: Bool[Mask, " frames"]) -> list[Stretch]:
-        """A bad edge reaches to the last fault near it. Where bad edges are the rule, no edge is believed.
+    gaps: Int[Frames, "gaps 2"]  # start and stop
+    odds: Float[Array, "gaps 2"]
+    depths: Int[Frames, "gaps 2"]
 
-        Nor is one that faces a fading edge: a missed one spoils a fill, and a lost one hardly does. Each is then as
-        deep as the deepest that was found, since a fault fades out unseen, unless its gap is short.
+    @classmethod
+    def of(cls, motion: Motion, observed: Bool[Mask, " frames"]) -> "Fades":
+        """A displacement may fade in, so the step that is weighed leads over several frames, right to the gap.
+
+        The edge is as deep as makes that step most surprising, and if it does fade, a frame deeper for what is left.
         """
-        gaps, found, suspect = self.gaps[point], self.depths[point], self.suspect[point]
-        wary = (self.odds > tuning.WARY) | ((found > 2) & (found <= tuning.EDGE)).any(1, keepdims=True)
-        guess = np.minimum(self.deep, np.diff(gaps) // 2)
-        depths, wider = np.maximum(found.clip(max=tuning.EDGE), wary * guess), suspect.copy()
+        gaps = runs(~observed)
+        gaps = gaps[(gaps[:, 0] > 0) & (gaps[:, 1] < len(observed))]
+        surprises = np.zeros((*gaps.shape, tuning.EDGE))
+        if len(gaps):
+            surprises[:, 0] = _surprises(motion, gaps[:, 0] - 1, inward=-1)
+            surprises[:, 1] = _surprises(motion, gaps[:, 1], inward=1)
+        depths = surprises.argmax(2) + 1
+        return cls(gaps, surprises.max(2), np.minimum(depths + (depths > 2), tuning.EDGE))
+
+
+def bad_edges(fades: dict[int, Fades], observed: Bool[Mask, "points frames"]) -> Bool[Mask, "points frames"]:
+    """The more of a recording's edges are bad, the less evidence the next one needs.
+
+    Where they are the rule, no edge is believed, and nor is one that faces a fading edge: a missed one spoils a fill,
+    and a lost one hardly does. Each is then as deep as the deepest that was found, since a fault fades out unseen,
+    unless its gap is short.
+    """
+    spoiled = np.zeros_like(observed)
+    if not fades:
+        return spoiled
+    _, all_odds, all_depths = map(np.concatenate, zip(*fades.values(), strict=True))
+    habit = tuning.RARE
+    for _ in range(tuning.PASSES):
+        cost = max(-np.log(habit), 0)
+        bad = all_odds > cost
+        habit = (bad.sum() + 2 * tuning.RARE) / ((~bad).sum() + 2)  # as if one more gap had been seen
+    deepest = all_depths[bad].max() if bad.sum() > 2 else 0
+    for point, (gaps, odds, depths) in fades.items():
+        found = depths * (odds > cost)
+        wary = (habit > tuning.WARY) | (found > 2).any(1, keepdims=True)
+        depths = np.maximum(found, wary * np.minimum(deepest, np.diff(gaps) // 2))
         for (start, stop), (before, after) in zip(gaps[depths.any(1)], depths[depths.any(1)], strict=True):
-            wider[max(start - before, 0) : start] = wider[stop : stop + after] = True
-        return _merged(stretches, wider & (suspect | movable & self.seen[point]))
+            spoiled[point, max(start - before, 0) : start] = True
+            spoiled[point, stop : stop + after] = True
+    return spoiled & observed
 
 
-def cost_at_gap(odds: float = tuning.EDGES[1] / tuning.EDGES[0]) -> float:
-    """From the odds that an edge is bad."""
-    return max(-tuning.HABIT * float(np.log(odds)), 0)
-
-
-def _inner_gaps(seen: Bool[Mask, " frames"]) -> Int[Frames, "gaps 2"]:
-    gaps = runs(~seen)
-    return gaps[(gaps[:, 0] > 0) & (gaps[:, 1] < len(seen))]
-
-
-def _depths(suspect: Bool[Mask, " frames"], gaps: Int[Frames, "gaps 2"]) -> Int[Frames, "gaps 2"]:
-    """How far the faults reach from each suspect edge, counted up to a frame more than a bad edge can."""
-    if not suspect.any():
-        return np.zeros_like(gaps)
-    steps = np.arange(tuning.EDGE + 1)
-    near = np.pad(suspect, (0, len(steps)))[np.subtract(gaps, [1, 0], dtype=int)[..., None] + np.outer([-1, 1], steps)]
-    return near[..., 0] * (near * (steps + 1)).max(2)
-
-
-def _merged(stretches: list[Stretch], suspect: Bool[Mask, " frames"]) -> list[Stretch]:
-    """The runs of suspect frames. One is an edge unless it holds a longer fault, whose kind it then takes."""
-    merged, waiting = [], sorted(stretches, reverse=True)
-    for start, stop in runs(suspect).tolist():
-        inside = []
-        while waiting and waiting[-1].start < stop:
-            inside.append(waiting.pop())
-        longest = max(inside, key=lambda own: own.stop - own.start, default=Stretch(start, start, "edge", 0.5))
-        kind = longest.kind if 2 * (longest.stop - longest.start) > stop - start else "edge"
-        merged.append(Stretch(start, stop, kind, longest.probability))
-    return merged
+def _surprises(motion: Motion, edges: Int[Frames, " gaps"], inward: int) -> Float[Array, "gaps depths"]:
+    """How surprising each edge is, as seen from each depth."""
+    places = np.searchsorted(motion.seen, edges)
+    inner = motion.seen.take(places[:, None] + inward * np.arange(1, tuning.EDGE + 1), mode="clip")
+    first, last = np.sort([inner.ravel(), edges.repeat(tuning.EDGE)], axis=0)
+    errors = motion.errors(first, last, into=inward < 0, away=inward > 0)
+    return motion.surprise(*errors).reshape(inner.shape)

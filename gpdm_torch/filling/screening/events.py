@@ -1,100 +1,113 @@
 """Tells the faults of a lone signal from its real events, such as impacts, pulses and keyframes.
 
 A marker has neighbours that can contradict it. A sensor's channel or a joint angle has none, so a displacement in it
-is taken for a fault only if nothing else in the recording is like it.
+is taken for a fault only if it comes and goes at once, and nothing else in the recording is like it.
 """
 
-from functools import cached_property
+from collections.abc import Iterator
+from itertools import pairwise
 
 import numpy as np
 from jaxtyping import Bool, Float, Int
 from scipy.ndimage import maximum_filter1d
 
-from gpdm_torch.data.gaps import Mask
+from gpdm_torch.data.faults import Kind
+from gpdm_torch.data.gaps import Mask, runs
 from gpdm_torch.data.recording import Array
 from gpdm_torch.filling.screening import tuning
-from gpdm_torch.filling.screening.candidates import Stretch
-from gpdm_torch.filling.screening.robust import Frames, norm, quantile
-
-_WINDOW = 5  # frames in which two signals' jolts count as simultaneous
+from gpdm_torch.filling.screening.robust import Frames, cancel, jolts, quantile
+from gpdm_torch.filling.screening.stretches import Stretch, held_frames
 
 
 class Signal:
-    """One channel."""
+    """One channel. Its seen values are counted from 0, and cut i lies before the i-th of them."""
 
-    def __init__(self, values: Float[Array, "frames d"], negligible: float = 0.0) -> None:
+    def __init__(self, values: Float[Array, " frames"], negligible: float = 0.0) -> None:
         """A displacement smaller than `negligible`, in the values' units, is never a fault."""
-        self.values = values
-        self.negligible = negligible
-        self.seen = np.flatnonzero(~np.isnan(values).any(1))
-
-    @cached_property
-    def jolts(self) -> Float[Array, " seen+1"]:
-        """How far the step into each seen frame is from a rest and from the steps beside it. The ends have 0."""
-        lags = np.diff(self.seen)[:, None]
-        velocities = np.diff(self.values[self.seen], axis=0) / lags
-        changes = np.pad(norm(np.diff(velocities, axis=0)), 1, constant_values=np.nan)
-        return np.pad(np.fmin.reduce([changes[:-1], changes[1:], norm(velocities)]), 1)
-
-    @cached_property
-    def noise(self) -> float:
-        return float(quantile(self.jolts, tuning.USUAL))
-
-    @cached_property
-    def extent(self) -> float:
-        """The range of its ordinary values."""
-        values = self.values[self.seen].T
-        return float(norm(quantile(values, 0.95) - quantile(values, 0.05)))
+        self.frames = len(values)
+        self.seen = np.flatnonzero(~np.isnan(values))
+        self.values = values[self.seen]
+        self.jolts = jolts((np.diff(self.values) / np.diff(self.seen))[:, None])
+        self.sizes = np.abs(self.jolts[:, 0])
+        self.noise = float(quantile(self.sizes, tuning.USUAL))
+        self.extent = float(quantile(self.values, 0.95) - quantile(self.values, 0.05))
+        self.sudden = self.sizes > np.max([tuning.DISTINCT * self.noise, tuning.FINEST * self.extent, negligible])
 
     def shaken(self) -> Bool[Mask, " frames"]:
-        """The frames near a jolt that stands out from the noise."""
-        marks = np.zeros(len(self.values), bool)
-        if len(self.seen) >= tuning.SHORTEST:
-            marks[self.seen] = self.jolts[:-1] > max(tuning.DISTINCT * self.noise, self.negligible)
-        return maximum_filter1d(marks, _WINDOW)
+        """The frames within two of a sudden step."""
+        marks = np.zeros(self.frames, bool)
+        marks[self.seen] = self.sudden[: len(self.seen)]
+        return maximum_filter1d(marks, 5)
 
-    def probability(self, stretch: Stretch, company: Int[Frames, " frames"]) -> float:
-        """The chance that a stretch is wrong, which falls with every sign that it is real.
+    def glitches(self, company: Int[Frames, " frames"]) -> list[Stretch]:
+        """The faults and doubts. Each sign that a stretch is real lowers its chance of being wrong:
 
-            p = p₀ / ((1 + 2 likes) (1 + 2 company) (1 + 2 ambiguous))
+            p = 1 / ((1 + 2 likes) (1 + 2 company) (1 + 2 deliberate))
 
         Args:
-            stretch: A candidate, with the probability p₀ that its steps alone give it.
             company: How many more of the other signals than usual are shaken in each frame.
         """
-        ends = np.searchsorted(self.seen, [stretch.start, stretch.stop])
-        size = self.jolts[ends].max()
-        if size <= max(self.negligible, tuning.FINEST * self.extent):
-            return 0.0
-        # An event that recurs, rings or rises smoothly has other jolts of its own order.
-        likes = (np.delete(self.jolts, ends) > size / tuning.DISTINCT).sum()
-        others = company[stretch.start : stretch.stop + 1][[0, -1]].max()
-        # In a signal that is otherwise still, the event is what it was recorded for.
-        still = self.extent < max(tuning.DISTINCT * self.noise, size / tuning.DISTINCT**2)
-        # A level that lasts, or that is never left, may be a setting or a rest.
-        lasts = stretch.kind == "jump" and stretch.stop - stretch.start > tuning.LOCAL
-        never_returns = stretch.kind != "spike" and (ends[0] == 0 or ends[1] == len(self.seen))
-        signs = np.array([likes, others, still or lasts or never_returns])
-        return stretch.probability / float(np.prod(1 + 2 * signs))
+        if not self.sudden.any():
+            return []
+        ranked = np.sort(self.sizes)
+        noiseless = self._is_noiseless()
+        stretches = []
+        for a, b, kind in (*self._displaced(), *self._frozen()):
+            size = self.sizes[[a, b]].max()
+            # An event that recurs, rings or fades has other steps of its order, or sudden ones close by.
+            of_its_order = len(ranked) - np.searchsorted(ranked, size / tuning.DISTINCT)
+            close_by = self.sudden[max(a - 2, 0) : b + 3].sum()
+            likes = max(of_its_order, close_by) - self.sudden[[a, b]].sum()
+            # In a signal that is otherwise still, the event is what it was recorded for.
+            still = self.extent < max(tuning.DISTINCT * self.noise, size / tuning.DISTINCT**2)
+            start = int(self.seen[a])
+            stop = int(self.seen[b - 1]) + 1
+            signs = np.array([max(likes, 0), company[[start, stop - 1]].max(), still or noiseless])
+            probability = 1 / float(np.prod(1 + 2 * signs))
+            if probability >= tuning.DOUBTFUL:
+                stretches.append(Stretch(start, stop, kind, tuning.SURE * probability, probability > 0.5))
+        return stretches
+
+    def _is_noiseless(self) -> bool:
+        """Whether it is smooth down to its last digit, like keyframes. Then no sensor made it, and a pop is meant."""
+        digit = np.diff(np.unique(self.values)).min()
+        roughness = np.median(np.abs(np.diff(self.values, 4)))
+        return bool(roughness < max(tuning.NOISELESS * self.extent, tuning.DISTINCT * digit))
+
+    def _displaced(self) -> Iterator[tuple[int, int, Kind]]:
+        """Short stretches between a sudden step and one that undoes it, and spikes beside a gap."""
+        at_gap = np.pad(np.diff(self.seen) > 1, 1)
+        for a, b in pairwise(np.flatnonzero(self.sudden | at_gap).tolist()):
+            beside_a_gap = b - a <= 2 and at_gap[a] != at_gap[b]
+            short = b - a <= tuning.LOCAL and self.sudden[a] and self.sudden[b]
+            if beside_a_gap or (short and cancel(self.jolts[a], self.jolts[b])):
+                yield a, b, "spike" if b - a <= 2 else "jump"
+
+    def _frozen(self) -> Iterator[tuple[int, int, Kind]]:
+        """The one long hold, if it ends in a sudden step. One at the start, or at a limit of the range, is a rest."""
+        holds = runs(held_frames(self.values[:, None]))
+        lengths = holds[:, 1] - holds[:, 0]
+        if len(holds) and (tuning.DISTINCT * lengths > lengths.max()).sum() == 1:
+            a, b = holds[lengths.argmax()].tolist()
+            if 1 < a < b - 1 and self.sudden[b] and self.values.min() < self.values[a] < self.values.max():
+                yield a, b, "frozen"
 
 
-def without_events(signals: list[Signal], owners: list[str], found: list[list[Stretch]]) -> list[list[Stretch]]:
-    """Each signal's stretches, with probabilities that allow for real events.
+def glitches(signals: list[Signal], owners: list[str]) -> list[list[Stretch]]:
+    """Each signal's faults and doubts.
 
     Args:
         signals: All the recording's lone signals.
         owners: A name for each. Those with the same one, such as the angles of a joint, go wrong together.
-        found: The stretches that each signal's steps suggest.
     """
-    if not any(found):
-        return found
+    if not signals:
+        return []
     shaken: dict[str, Mask] = {}
     for owner, signal in zip(owners, signals, strict=True):
         shaken[owner] = signal.shaken() | shaken.get(owner, False)
     crowd = np.sum(list(shaken.values()), axis=0)
     by_chance = int(np.quantile(crowd, tuning.USUAL))
-    weighed = []
-    for owner, signal, stretches in zip(owners, signals, found, strict=True):
-        company = (crowd - shaken[owner] - by_chance).clip(0)
-        weighed.append([own._replace(probability=signal.probability(own, company)) for own in stretches])
-    return weighed
+    return [
+        signal.glitches((crowd - shaken[owner] - by_chance).clip(0))
+        for owner, signal in zip(owners, signals, strict=True)
+    ]

@@ -10,7 +10,7 @@ from scipy.ndimage import median_filter
 from gpdm_torch.data.recording import Array
 from gpdm_torch.filling.screening import tuning
 from gpdm_torch.filling.screening.body import Positions
-from gpdm_torch.filling.screening.robust import Frames, norm, scale_of, spaced
+from gpdm_torch.filling.screening.robust import Frames, displaced, norm, scale_of, spaced, summed
 
 _LAGS = np.array([1, 2, 3, 4, 6, 9, 14, 22, 36, 64, 128, 256])
 _INERTIAS = np.array([0.0, 0.5, 1.0], "f4")
@@ -39,7 +39,6 @@ class Motion:
         self.seen = np.flatnonzero(~np.isnan(own[:, 0]))
         self.unrest, self.speed = np.ones(steps.shape, "f4"), np.zeros(len(own), "f4")
         self.part = (np.arange(self.signals.shape[1]) >= self.size).astype(int)  # 0 for a coordinate, 1 for a distance
-        self.haste = np.where(self.part, tuning.SWAY, tuning.HASTE).astype("f4")
         self._next_frame = self._fit(_LAGS[:1])
         self._steps: Errors | None = None
         self._adapt(steps)
@@ -85,9 +84,22 @@ class Motion:
             centre = first - tuning.LOCAL // 2 if into else last + tuning.LOCAL // 2
             first = last = centre.clip(0, len(self.signals) - 1)
         unrest = np.maximum(at(self.unrest, first), at(self.unrest, last))
-        haste = (self.speed[first] + self.speed[last])[:, None] / 2 * self.haste[:width]
+        haste = (
+            (self.speed[first] + self.speed[last])[:, None]
+            / 2
+            * np.where(self.part, tuning.SWAY, tuning.HASTE)[:width].astype("f4")
+        )
         variance = (scale.take(cell) * unrest) ** 2 + span * haste**2 + tuning.FINEST**2
         return change - inertia.take(cell) * span * velocity, variance
+
+    def surprise(self, errors: Float[Array, "n signals"], variance: Float[Array, "n signals"]) -> Float[Array, " n"]:
+        """The log odds that a displacement caused each row of `errors`, or 0 if they speak against one."""
+        distances = len(self.part) - self.size
+        weights = np.where(self.part, min(1, self.size / max(distances, 1)), 1)  # they say no more than d coordinates
+        unusual = summed(np.fmax(errors**2 / variance, 0)) > len(self.part)  # the other rows are spared the work
+        odds = np.zeros(len(errors))
+        odds[unusual] = displaced(errors[unusual], variance[unusual], weights)
+        return odds.clip(0)
 
     @cached_property
     def _any_lag(self) -> Table:

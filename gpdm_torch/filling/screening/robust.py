@@ -1,7 +1,7 @@
 """Statistics that skip NaN, and the one likelihood ratio that all the evidence is made of."""
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Bool, Float
 from numpy.typing import NDArray
 from scipy.special import stdtrit
 
@@ -48,6 +48,22 @@ def summed(values: Float[Array, "*batch d"]) -> Float[Array, "*batch"]:
 
 def norm(vectors: Float[Array, "*batch d"]) -> Float[Array, "*batch"]:
     return np.sqrt(summed(vectors * vectors))
+
+
+def jolts(steps: Float[Array, "n d"]) -> Float[Array, "n+2 d"]:
+    """Each step's least difference from a rest and from the steps beside it, with a 0 added at both ends.
+
+    Smooth motion has small ones, and so has a corner, such as a bounce.
+    """
+    beside = np.pad(steps, ((1, 1), (0, 0)))
+    differences = steps - np.array([beside[:-2], beside[2:], np.zeros_like(steps)])
+    least = differences[norm(differences).argmin(0), np.arange(len(steps))]
+    return np.pad(least, ((1, 1), (0, 0)))
+
+
+def cancel(away: Float[Array, "*batch d"], back: Float[Array, "*batch d"]) -> Bool[NDArray, "*batch"]:
+    """Whether the second step undoes the first."""
+    return tuning.DISTINCT * norm(away + back) < norm(away) + norm(back)
 
 
 def log_density(errors: Array, variance: Array) -> Array:

@@ -12,12 +12,12 @@ from gpdm_torch.data.faults import Fault
 from gpdm_torch.data.gaps import Mask, Track, tracks
 from gpdm_torch.data.recording import Array, Recording
 from gpdm_torch.filling.rotations import Unwound, near_gimbal_lock
-from gpdm_torch.filling.screening import labels, tuning
-from gpdm_torch.filling.screening.body import Positions, Ties, ties_of
-from gpdm_torch.filling.screening.candidates import Stretch, covered
-from gpdm_torch.filling.screening.events import Signal, without_events
+from gpdm_torch.filling.screening import labels, scores, tuning
+from gpdm_torch.filling.screening.body import Positions, Ties
+from gpdm_torch.filling.screening.events import Signal, glitches
 from gpdm_torch.filling.screening.robust import Frames, norm, quantile, spaced
 from gpdm_torch.filling.screening.search import faulty_stretches
+from gpdm_torch.filling.screening.stretches import Stretch
 from gpdm_torch.filling.screening.swaps import Swap, undo_swaps
 
 _CERTAIN = -1.0  # in place of a doubt, it marks a person's label
@@ -34,7 +34,6 @@ class Screening:
     unjudged: list[str] = field(default_factory=list)  # seen in too few frames, or trusted in too few
     refusal: str = ""  # why nothing can be judged
     doubts: list[Fault] = field(default_factory=list)  # what may be wrong, and is believed all the same
-    queries: list[Fault] = field(default_factory=list)  # around a tracker's lone steps: only a fill can judge them
 
     @classmethod
     def trusting(cls, recording: Recording, refusal: str = "") -> "Screening":
@@ -42,7 +41,7 @@ class Screening:
 
     def with_faults(self, faults: list[Fault], doubts: list[Fault]) -> "Screening":
         """The same recording with these faults, whose observed values are then the suspect ones."""
-        result = replace(self, suspect=np.zeros_like(self.suspect), faults=faults, doubts=doubts, queries=[])
+        result = replace(self, suspect=np.zeros_like(self.suspect), faults=faults, doubts=doubts)
         for fault in faults:
             if fault.kind != "swap":
                 result.suspect[fault.first : fault.last + 1, fault.channels] = True
@@ -127,29 +126,23 @@ def _screen_points(result: Screening, points: list[Track]) -> None:
     positions = np.stack([recording.values[:, own] for own in channels])
     positions[np.isnan(positions).any(2)] = np.nan
     locked = recording.locked[:, channels[:, 0]].T
-    doubt = np.where(locked, _CERTAIN, _doubt(recording, points)).astype("f4")
+    doubt = np.where(locked, _CERTAIN, scores.doubt(recording, points)).astype("f4")
     swaps, ties, fitted = undo_swaps(
         positions, doubt, labels.bodies(names), labels.animals(names), labels.mirrored(names)
     )
     result.faults += [_as_fault(swap, points) for swap in swaps]
-    found = faulty_stretches(positions, ties, doubt, fitted)
-    from_video = recording.likelihood is not None or positions.shape[2] == 2
-    if not from_video:  # markers do not slide off and snap back, so their lone steps are real
-        found = [_without_queries(own) for own in found]
+    dips = None
+    if recording.likelihood is not None or positions.shape[2] == 2:  # from video, and not from markers
+        dips = scores.dips(recording, points)
+        for swap in swaps:
+            swap.apply(dips)
+    found = faulty_stretches(positions, ties, doubt, fitted, dips)
     _add_stretches(result, points, positions, found)
     positions[doubt > 0] = np.nan
     if _erratic(positions, ties):
         result.refusal = (
             "the points leap about from one frame to the next, so there is no sound motion to judge them by"
         )
-
-
-def _without_queries(stretches: list[Stretch]) -> list[Stretch]:
-    return [stretch for stretch in stretches if not stretch.is_query]
-
-
-def _faulty(stretches: list[Stretch], frames: int) -> Mask:
-    return covered([stretch for stretch in stretches if stretch.probability >= 0.5], frames)
 
 
 def _screen_channels(result: Screening, channels: list[int]) -> None:
@@ -166,14 +159,12 @@ def _screen_channels(result: Screening, channels: list[int]) -> None:
         owners |= dict.fromkeys(slot, whole_of[own[0]]) if own[0] in owners else {}
     owners = {i: track for i, track in owners.items() if is_continuous(unwound.smooth.values[:, i])}
     values = np.ascontiguousarray(unwound.smooth.values[:, list(owners)].T)[..., None]
-    ties = ties_of(values, np.arange(len(values)))
-    found = [_without_queries(own) for own in faulty_stretches(values, ties, np.zeros(values.shape[:2]), {})]
     wholes = [whole_of[track.channels[0]] for track in owners.values()]
     signals = [
-        Signal(own, _NEGLIGIBLE.get(whole.units, 0.0) / track.scale)
+        Signal(own[:, 0], _NEGLIGIBLE.get(whole.units, 0.0) / track.scale)
         for own, track, whole in zip(values, owners.values(), wholes, strict=True)
     ]
-    _add_stretches(result, [*owners.values()], values, without_events(signals, [own.name for own in wholes], found))
+    _add_stretches(result, [*owners.values()], values, glitches(signals, [own.name for own in wholes]))
 
 
 def is_continuous(values: Float[Array, " frames"]) -> bool:
@@ -186,19 +177,18 @@ def _add_stretches(result: Screening, owners: list[Track], positions: Positions,
     after_a_pause = _after_a_pause(result.given)
     for track, own, stretches in zip(owners, positions, found, strict=True):
         seen = ~np.isnan(own[:, 0])
-        if seen.any() and (seen & ~_faulty(stretches, len(own))).sum() < tuning.SHORTEST:
+        replaced = sum(stretch.stop - stretch.start for stretch in stretches if stretch.replace)
+        if seen.any() and seen.sum() - replaced < tuning.SHORTEST:
             result.unjudged.append(track.name)
             continue
-        for start, stop, kind, probability, is_query in stretches:
+        for start, stop, kind, probability, to_replace in stretches:
             if result.suspect[start:stop, track.channels][seen[start:stop]].all():
                 continue
             fault = Fault(kind, (track.name,), start, stop - 1, np.nan, track.channels, probability)
-            if is_query:
-                result.queries.append(fault)
-            elif probability >= 0.5 and not after_a_pause[[start, stop]].any():
+            if to_replace and not after_a_pause[[start, stop]].any():
                 result.suspect[start:stop, track.channels] |= seen[start:stop, None]
                 result.faults.append(fault)
-            elif probability >= tuning.DOUBTFUL:
+            else:
                 result.doubts.append(fault)
 
 
@@ -208,19 +198,6 @@ def _after_a_pause(recording: Recording) -> Mask:
         return np.zeros(len(recording.values) + 1, bool)
     steps = np.diff(recording.times)
     return np.pad(steps > tuning.DISTINCT * np.median(steps), 1)
-
-
-def _doubt(recording: Recording, points: list[Track]) -> Float[Array, "points frames"]:
-    """The tracker's own log odds of a fault, log (1 − p)/p, as far as they exceed those at TRUSTED_SCORE.
-
-    Scores are not calibrated, so p is relative to the recording's good ones. A high one proves nothing.
-    """
-    if recording.likelihood is None or not (recording.likelihood > 0).any():
-        return np.zeros((len(points), len(recording.values)))
-    scores = recording.likelihood[:, [recording.points.index(track.channels) for track in points]].T
-    good = np.quantile(recording.likelihood[recording.likelihood > 0], tuning.USUAL)
-    odds = np.log(1 / np.nan_to_num(scores / good, nan=1).clip(1e-3, tuning.TRUSTED_SCORE) - 1)
-    return odds - np.log(1 / tuning.TRUSTED_SCORE - 1)
 
 
 def _as_fault(swap: Swap, points: list[Track]) -> Fault:
@@ -248,8 +225,9 @@ def _erratic(positions: Positions, ties: list[Ties]) -> bool:
 
 def _too_many(result: Screening) -> str:
     """The model is learned from the recording, so it holds only while most of that is sound."""
-    share = result.suspect.sum() / _observed(result.given)
-    if share > 0.5 or result.unadmitted > tuning.MOST:
+    listed = result.with_faults([*result.faults, *result.doubts], [])
+    share = listed.suspect.sum() / _observed(result.given)
+    if share > 0.5 or listed.unadmitted > tuning.MOST:
         return f"{share:.0%} of the values look wrong, which is too many to tell the sound ones"
     return ""
 

@@ -85,7 +85,7 @@ class _Scene:
         ]
         self.signs = Signs.of(positions, ties, self.motions)
         # A step says no more than such steps are rare: a point that leaps all the time meets others by chance.
-        leaps = (self.signs.broken[:, 1:] & self.signs.seen[:, :-1]).sum(1) - tuning.LEAPS
+        leaps = (self.signs.broken[:, 1:] & self.signs.seen[:, :-1]).sum(1)
         self.surprise = np.minimum(np.log((self.signs.seen.sum(1) + 1) / leaps.clip(1e-9)), tuning.ABRUPT)
 
     def all_swaps(self, animals: Sequence[Exchange], mirrored: Sequence[Pair]) -> list[Swap]:
@@ -112,7 +112,7 @@ class _Scene:
 
         turned = _best_states(gains, np.zeros(len(gains)))
         turned ^= not whole_animals and 2 * lengths[turned].sum() > len(frames)
-        ties = self._ties(pairs, ends[runs(turned)], tuning.ALIKE * whole_animals)
+        ties = self._ties(pairs, ends[runs(turned)])
         labelled, exchanged = (self._poses(ties, own, frames, edges) / as_one for own in (np.sort(order), order))
         stays = (labelled - exchanged) * np.sqrt(lengths)
         stays = np.where(exchanged < 0, stays, stays.clip(max=0))  # to be less wrong is no evidence
@@ -137,7 +137,7 @@ class _Scene:
         lasting = max(seen[:first].sum(), seen[like_first].sum() / 2) > tuning.BEGINNING * seen.sum()
         return bool(lasting and seen[:first].sum() > _WELL_SEEN * ends[first])
 
-    def _ties(self, pairs: Exchange, stretches: Int[Frames, "n 2"], leeway: float) -> dict[int, Ties]:
+    def _ties(self, pairs: Exchange, stretches: Int[Frames, "n 2"]) -> dict[int, Ties]:
         """The points' ties. A long swap spoils them, so they are refitted if exchanging the stretches tightens them."""
         ties = {point: self.ties[point] for pair in pairs for point in pair}
         if np.diff(stretches).sum() < tuning.BEGINNING * self.positions.shape[1]:
@@ -146,7 +146,7 @@ class _Scene:
         for start, stop in stretches:
             Swap(pairs, start, stop, 0).apply(positions)
         anew = {point: Ties.of(positions, point, self.bodies) for point in ties}
-        return anew if np.mean([anew[i].looseness - ties[i].looseness for i in ties]) < leeway else ties
+        return anew if np.mean([anew[i].looseness - ties[i].looseness for i in ties]) < 0 else ties
 
     def _settles(self, points: Frames, frames: Frames, strangeness: float) -> bool:
         """An unsure exchange that leaves the points out of place is another fault. A hidden point asks a good fit."""
@@ -199,8 +199,7 @@ class _Scene:
         before, after = np.searchsorted(own.seen, frames) - 1, np.searchsorted(other.seen, frames)
         both = (before >= 0) & (after < len(other.seen))
         errors, variance = own.errors(own.seen[before[both]], other.seen[after[both]], other)
-        wide = np.maximum(variance.mean(1, keepdims=True) / tuning.VAGUE**2, 1)
-        evidence[both] = displaced(errors / np.sqrt(wide), variance / wide, np.ones(own.size))
+        evidence[both] = displaced(errors, variance, np.ones(own.size))
         return evidence.clip(-tuning.GRADUAL, self.surprise[point])
 
 

@@ -1,0 +1,124 @@
+"""Whether a repair is an improvement, judged by a quick fill of the frames in question.
+
+Let z be the distance from a recorded point to a fill that was made without it, in units of that fill's expected
+error. If the point is sound, a repair moves it z from the truth. If it is wrong, a repair brings it from √(z² + 1) to
+1. With p the chance that it is wrong, a repair is expected to gain
+
+    p (√(z² + 1) − 1) − (1 − p) z
+"""
+
+import numpy as np
+from jaxtyping import Bool, Float
+from scipy.special import expit, logit
+
+from gpdm_torch.data.gaps import Mask, runs
+from gpdm_torch.data.recording import Array
+from gpdm_torch.filling.screening import tuning
+from gpdm_torch.filling.screening.robust import FEWEST, jolts, log_density, norm, quantile
+from gpdm_torch.filling.screening.stretches import Stretch, held_frames, stretches_of
+
+Path = Float[Array, "frames d"]  # of one point, in reaches
+Marks = Bool[Mask, " frames"]
+
+
+def verdict(
+    own: Path, predicted: Path, chances: Float[Array, " frames"], unlikely: Marks, edge: Marks
+) -> list[Stretch]:
+    """A point's stretches whose repair is expected to gain, and then its doubts.
+
+    Args:
+        own: The point as it was recorded.
+        predicted: Where its neighbours put it.
+        chances: That each frame is wrong, before any fill is made.
+        unlikely: The frames that its tracker doubts. They are listed even if they are left alone.
+        edge: Its bad edges. Each would spoil the fill of a whole gap, which outweighs its own few frames.
+    """
+    questioned = (chances > tuning.DOUBTFUL) | edge
+    if not questioned.any():
+        return []
+    replace = edge | (chances > 0.5) & held_frames(own)
+    distances = np.zeros(len(own))
+    distances[questioned], errors = misses(own, predicted, questioned)
+    z = distances[questioned] / errors
+    chances = chances.copy()
+    chances[questioned] = posterior(chances[questioned], z)
+    chances[_may_be_real(own, predicted, distances, questioned, unlikely) & (chances > 0.5)] = 0.5
+    replace[questioned] |= gain(chances[questioned], z) > 0
+    chances[replace & (chances < 0.5)] = 0.5
+    listed = (unlikely | (chances > tuning.DOUBTFUL)) & ~replace
+    return stretches_of(replace, chances, own, unlikely) + stretches_of(listed, chances, own, unlikely, replace=False)
+
+
+def misses(own: Path, predicted: Path, questioned: Marks) -> tuple[Array, Array]:
+    """Each questioned frame's distance from the surer of two fills, and that fill's error.
+
+    One is a line across the point's own path, and the other a line across its offsets from `predicted`.
+    """
+    distance, error = _from_a_line(own, questioned)
+    guided, guided_error = _from_a_line(own - predicted, questioned)
+    distance = np.where(guided_error < error, guided, distance)
+    return distance, np.hypot(np.fmin(error, guided_error), tuning.FINEST)
+
+
+def posterior(prior: Array, z: Array) -> Array:
+    """The chance that points are wrong, given that they lie z of its errors from a fill.
+
+        log odds = prior log odds + log t(z; GROSS²) − log t(z; 1)
+
+    The chain takes frames and steps for separate witnesses, so its chances are discounted by SURE.
+    """
+    evidence = log_density(z, np.asarray(tuning.GROSS**2)) - log_density(z, np.ones(()))
+    return expit(logit(tuning.SURE * prior) + np.nan_to_num(evidence))
+
+
+def gain(probability: Array | float, z: Array) -> Array:
+    """What a repair is expected to take off the distance to the truth, in units of the fill's error."""
+    return probability * (np.hypot(z, 1) - 1) - (1 - probability) * z
+
+
+def _may_be_real(
+    own: Path, predicted: Path, distances: Float[Array, " frames"], questioned: Marks, unlikely: Marks
+) -> Marks:
+    """The stretches that leave and return smoothly, and that the tracker stands by.
+
+    A slow error looks just like a gesture that is made once, so it is never more likely than not. A stretch is smooth
+    if its jolts are small beside its distance from the fill, or beside the smooth steps around it. A jolt that
+    its neighbours share, as when a camera is moved, does not count.
+    """
+    seen = np.flatnonzero(~np.isnan(own[:, 0]))
+    steps = np.diff(own[seen], axis=0)
+    apart = np.pad(norm(steps - np.diff(predicted[seen], axis=0)), 1)
+    sizes = norm(jolts(steps))
+    sizes[tuning.DISTINCT * apart < sizes] = 0
+    speeds = np.pad(norm(steps), 1)
+    speeds[sizes > tuning.SUDDEN * speeds] = 0
+    smooth = np.zeros_like(questioned)
+    for start, stop in runs(questioned[seen]).tolist():
+        frames = seen[start:stop]
+        around = [*speeds[max(start - 2, 0) : start], *speeds[stop + 1 : stop + 3]]
+        extent = max([distances[frames].mean(), *around])
+        smooth[frames] = sizes[start : stop + 1].max() < tuning.SUDDEN * extent and not unlikely[frames].any()
+    return smooth
+
+
+def _from_a_line(values: Path, questioned: Marks) -> tuple[Array, Array]:
+    """Each questioned frame's distance from the line between the believed ones, and how far such a line may err.
+
+    A frame that is i and j frames from the line's ends is like the middle of a chord over 2√(ij) frames. The error is
+    measured on such chords around it, since a line is good at a rest and poor in a lively passage.
+    """
+    known = np.flatnonzero(~np.isnan(values[:, 0]) & ~questioned)
+    frames = np.flatnonzero(questioned)
+    if len(known) < FEWEST:
+        return np.full(len(frames), np.nan), np.full(len(frames), np.nan)
+    line = np.column_stack([np.interp(np.arange(len(values)), known, column) for column in values[known].T])
+    distance = norm(values[frames] - line[frames])
+
+    after = np.searchsorted(known, frames).clip(1, len(known) - 1)[:, None]
+    lag = np.sqrt(np.abs((frames[:, None] - known[after - 1]) * (known[after] - frames[:, None]))).round().astype(int)
+    stride = 1 + lag // 4  # long chords that nearly coincide would all err alike
+    nearby = after + stride * np.arange(-2 * tuning.LOCAL, 2 * tuning.LOCAL)
+    middles = np.concatenate([known, known[::-1]]).take(nearby, mode="wrap")  # reflected at the ends
+    chords = (line.take(middles - lag, 0, mode="clip") + line.take(middles + lag, 0, mode="clip")) / 2
+    error = quantile(norm(values[middles] - chords), tuning.SURE)
+    return distance, np.where(np.isnan(distance), np.nan, error)
