@@ -51,4 +51,4 @@ def stretches_of(
 
 def held_frames(values: Float[Array, "frames d"]) -> Bool[Mask, " frames"]:
     """Those that repeat the frame before exactly."""
-    return ~np.diff(values, axis=0, prepend=np.nan).any(1)
+    return np.asarray(~np.diff(values, axis=0, prepend=np.nan).any(1))
