@@ -12,7 +12,9 @@ from types import ModuleType
 # Each old module or package, and where it is now, both below `gpdm_torch`.
 # A module that was split lists all its parts.
 MOVED: dict[str, str | tuple[str, ...]] = {
-    "filling.screening.candidates": "filling.screening.stretches",
+    "filling.screening.candidates": "filling.screening.released.candidates",
+    "filling.screening.edges": "filling.screening.released.edges",
+    "filling.screening.stretches": "filling.screening.released.stretches",
     "models.describe": "models.checkpoint.describe",
     "models.foreign": "models.checkpoint.foreign",
     "models.gpdm.companions": "models.additions.companions",

@@ -15,8 +15,8 @@ from gpdm_torch.data.faults import Kind
 from gpdm_torch.data.gaps import Mask, runs
 from gpdm_torch.data.recording import Array
 from gpdm_torch.filling.screening import tuning
+from gpdm_torch.filling.screening.kinds import Stretch, held_frames
 from gpdm_torch.filling.screening.robust import Frames, cancel, jolts, quantile
-from gpdm_torch.filling.screening.stretches import Stretch, held_frames
 
 
 class Signal:

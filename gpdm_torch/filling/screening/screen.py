@@ -15,9 +15,9 @@ from gpdm_torch.filling.rotations import Unwound, near_gimbal_lock
 from gpdm_torch.filling.screening import labels, scores, tuning
 from gpdm_torch.filling.screening.body import Positions, Ties
 from gpdm_torch.filling.screening.events import Signal, glitches
+from gpdm_torch.filling.screening.kinds import Stretch
 from gpdm_torch.filling.screening.robust import Frames, norm, quantile, spaced
 from gpdm_torch.filling.screening.search import faulty_stretches
-from gpdm_torch.filling.screening.stretches import Stretch
 from gpdm_torch.filling.screening.swaps import Swap, undo_swaps
 
 _CERTAIN = -1.0  # in place of a doubt, it marks a person's label

@@ -9,11 +9,11 @@ from gpdm_torch.data.recording import Array
 from gpdm_torch.filling.screening import tuning
 from gpdm_torch.filling.screening.body import Positions, Ties
 from gpdm_torch.filling.screening.chain import NEVER, fault_chances
-from gpdm_torch.filling.screening.edges import Fades, bad_edges
+from gpdm_torch.filling.screening.fades import Fades, bad_edges
+from gpdm_torch.filling.screening.kinds import Stretch
 from gpdm_torch.filling.screening.motion import Motion
 from gpdm_torch.filling.screening.prediction import from_neighbours
 from gpdm_torch.filling.screening.robust import displaced
-from gpdm_torch.filling.screening.stretches import Stretch
 from gpdm_torch.filling.screening.verdict import verdict
 from gpdm_torch.progress import track
 

@@ -14,8 +14,8 @@ from scipy.special import expit, logit
 from gpdm_torch.data.gaps import Mask, runs
 from gpdm_torch.data.recording import Array
 from gpdm_torch.filling.screening import tuning
+from gpdm_torch.filling.screening.kinds import Stretch, held_frames, stretches_of
 from gpdm_torch.filling.screening.robust import FEWEST, jolts, log_density, norm, quantile
-from gpdm_torch.filling.screening.stretches import Stretch, held_frames, stretches_of
 
 Path = Float[Array, "frames d"]  # of one point, in reaches
 Marks = Bool[Mask, " frames"]
