@@ -13,6 +13,7 @@ from gpdm_torch.models.gpssm.initial_states import Guess
 from gpdm_torch.models.gpssm.sparse_gp import SparseGP
 from gpdm_torch.models.gpssm.state_space import StateSpace
 
+LINEAR_PRIOR_STD = 10.0  # of the linear weights at the start: so wide that the data decides them
 LEAST_RESIDUAL = 0.02  # standard deviations of a channel
 WHITE_SHARE = 0.2  # of a channel's residual
 LASTING_SHARES = (0.7, 0.7, 0.35)  # of the same, for the passing deviation, the offset and the gains
@@ -59,7 +60,9 @@ def _regress(function: SparseGP, inputs: Tensor, targets: Tensor, tau: float) ->
     The noise is what a linear function leaves. It counts τ times, since so many frames say much the same.
     """
     design = function.features()(inputs)[0] * function.units[:, 0]
-    prior_precision = torch.diag(1 / function.prior_variance[:, 0])
+    precisions = torch.ones_like(design[0])
+    precisions[: function.linear_features] = LINEAR_PRIOR_STD**-2
+    prior_precision = torch.diag(precisions)
     linear = design[:, : function.linear_features]
     ridge = prior_precision[: function.linear_features, : function.linear_features]
     linear_fit = linear @ torch.linalg.solve(linear.T @ linear + ridge, linear.T @ targets)

@@ -145,7 +145,7 @@ class Learning(MinibatchModel):
             "context": self.context,
             "horizon": self.horizon,
             "validation_frames": sum(self.lengths) - sum(self._kept_frames),
-            "tempo_std": math.log(2) * transition.tempo_std.item(),
+            "tempo_std": transition.tempo_std.item(),
         } | super().summary()
 
     @cached_property

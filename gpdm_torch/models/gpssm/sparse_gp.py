@@ -13,7 +13,6 @@ from gpdm_torch.gp.priors import prior_nll
 from gpdm_torch.models.gpssm.draws import Draws
 
 JITTER = 1e-4  # of the kernel's variance, which is enough for float32
-LINEAR_PRIOR_STD = 10.0  # of the linear weights: so wide that the data decides them
 FIRST_AMPLITUDE = 0.4
 FIRST_WEIGHT_STD = 0.03
 
@@ -57,9 +56,12 @@ class SparseGP(nn.Module):
 
     @property
     def prior_variance(self) -> Float[Tensor, "features 1"]:
-        """Of the stored weights."""
-        ones = torch.ones_like(self.points[:, :1])
-        return nn.functional.pad(ones, (0, 0, self.linear_features, 0), value=LINEAR_PRIOR_STD**2)
+        """Of the stored weights. That of each linear feature is the one that lowers the KL most: E_q[w²].
+
+        This is automatic relevance determination. An input that is not needed then costs nothing, and adds no spread.
+        """
+        squares = (self.mean.square() + (2 * self.log_std).exp())[: self.linear_features]
+        return nn.functional.pad(squares.mean(1, keepdim=True), (0, 0, 0, len(self.points)), value=1.0)
 
     def weight_mean(self) -> Float[Tensor, "features outputs"]:
         """The mean of q(w)."""

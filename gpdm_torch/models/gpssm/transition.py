@@ -11,15 +11,15 @@ from torch import Tensor, nn
 from gpdm_torch.models.gpssm.draws import Draws
 from gpdm_torch.models.gpssm.sparse_gp import SparseGP
 
-TEMPO_RANGE = 2.0  # a sequence may run at half to twice the usual speed
+TEMPO_RANGE = 1.5  # a sequence may run so many times faster or slower than usual
 STATE_LIMIT = 20.0  # standard deviations of the training states. It keeps an unstable simulation finite
 PULL_WIDTH = 0.4  # b, in standard deviations of the training states
 USUAL_RANGE = 2.5  # of each coordinate, in the same unit
 OUTSIDE_PULL = 2.0
 FIRST_PULL = 1.0
 FIRST_NOISE_STD = 0.1  # over one time scale
-FIRST_TEMPO_STD = 0.03
-LEAST_TEMPO_STD = 0.036  # 2.5% in speed. A few sequences cannot show it, since f can learn each one's tempo by heart
+FIRST_TEMPO_STD = 0.02
+LEAST_TEMPO_STD = 0.025  # a few sequences cannot show it, since f can learn each one's tempo by heart
 TEMPO_MEMORY = 50.0  # time scales
 
 # From states, … × state, and controls, … × inputs, to the mean and the variance of the next states.
@@ -29,11 +29,11 @@ Step = Callable[[Tensor, Tensor], tuple[Tensor, Tensor]]
 class Transition(nn.Module):
     """The state z = (x, s) holds the latent coordinates x and the tempo s.
 
-        x′ = x + 2^tanh(s) · f(x, u) / τ + process noise
+        x′ = x + eˢ · f(x, u) / τ + process noise
         s′ = ρ s + tempo noise
 
     f is a Gaussian process, and u are the recent controls. τ is the data's time scale in frames, which makes the
-    parameters independent of the frame rate.
+    parameters independent of the frame rate. The speed eˢ levels off at the ends of its range.
 
     Args:
         kernel: The kernel of f, over the latent coordinates followed by the controls.
@@ -101,7 +101,7 @@ class Transition(nn.Module):
             uncertainty = left_out * amplitude
             if weight_variance is not None:
                 uncertainty = uncertainty + phi.square() @ weight_variance
-            rate = TEMPO_RANGE ** tempo.tanh() * interval
+            rate = TEMPO_RANGE ** (tempo / math.log(TEMPO_RANGE)).tanh() * interval
             moved = torch.addcmul(latents, rate, phi @ weights + pull(latents)).clamp(-STATE_LIMIT, STATE_LIMIT)
             variance = torch.addcmul(noise, uncertainty, rate.square())
             mean = torch.cat([moved, persistence * tempo], -1)

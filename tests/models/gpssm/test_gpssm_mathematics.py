@@ -143,10 +143,13 @@ def test_the_features_give_back_the_kernel_and_the_penalty_is_the_kl(kernel):
     gram = kernel(inputs).to_dense()
     torch.testing.assert_close(rebuilt[:5], gram[:5], atol=0.01, rtol=0)
     torch.testing.assert_close(rebuilt.diagonal(), gram.diagonal())
-    prior = Normal(0.0, function.prior_variance.sqrt())
-    torch.testing.assert_close(
-        function.penalty(), kl_divergence(Normal(function.mean, function.log_std.exp()), prior).sum()
-    )
+
+    def divergence(variance):
+        return kl_divergence(Normal(function.mean, function.log_std.exp()), Normal(0.0, variance.sqrt())).sum()
+
+    torch.testing.assert_close(function.penalty(), divergence(function.prior_variance))
+    for change in torch.eye(8)[:3, :, None]:  # no other prior of a linear feature does better
+        assert all(divergence(function.prior_variance * (1 + by * change)) > function.penalty() for by in (-0.1, 0.1))
 
 
 def test_the_objective_has_true_gradients_in_every_parameter():
