@@ -31,6 +31,7 @@ class Belief(NamedTuple):
     noise_slope: Float[Tensor, "batch parts state channels"]
     noise_covariance: Float[Tensor, "batch parts parts channels"]
     evidence: Evidence
+    unseen: Float[Tensor, " batch"]  # frames since the last observed value
 
     @property
     def state(self) -> Gaussian:
@@ -77,7 +78,7 @@ class Filter:
         mean = torch.zeros_like(covariance[:, 0])
         slope = mean[:, :, None].repeat(1, 1, state.mean.shape[-1], 1)
         nothing = torch.zeros_like(log_weight)
-        return Belief(*state, mean, slope, covariance, Evidence(nothing, nothing, log_weight))
+        return Belief(*state, mean, slope, covariance, Evidence(nothing, nothing, log_weight), nothing)
 
     def advance(
         self,
@@ -100,7 +101,8 @@ class Filter:
         if control is None:
             ahead = _Forecast(belief.mean, belief.root, torch.full_like(belief.mean, _STILL))
         else:
-            motion = linearise(lambda states: self.step(states, control), around[0] if around else belief.state)
+            old_state = around[0] if around else belief.state
+            motion = linearise(lambda states: self.step(states, control, belief.unseen), old_state)
             ahead = _Forecast(motion.at(belief.mean), motion.slope @ belief.root, motion.variance)
         if around:
             new_state = around[1]
@@ -145,6 +147,7 @@ class Filter:
             noise_slope=by_new,
             noise_covariance=covariance,
             evidence=belief.evidence.plus(Evidence(observed.sum(-1), squares, rest)),
+            unseen=(belief.unseen + 1) * frame.isnan().all(-1),
         )
         return new, Link(shift[:, :size], root[:, :size, size:], root[:, :size, :size])
 

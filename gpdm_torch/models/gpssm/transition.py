@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from typing import Protocol
 
 import torch
 from gpytorch.kernels import Kernel
@@ -21,9 +22,17 @@ FIRST_NOISE_STD = 0.1  # over one time scale
 FIRST_TEMPO_STD = 0.02
 LEAST_TEMPO_STD = 0.025  # a few sequences cannot show it, since f can learn each one's tempo by heart
 TEMPO_MEMORY = 50.0  # time scales
+ERROR_MEMORY = 0.5  # time scales over which an error in f repeats itself
 
-# From states, … × state, and controls, … × inputs, to the mean and the variance of the next states.
-Step = Callable[[Tensor, Tensor], tuple[Tensor, Tensor]]
+
+class Step(Protocol):
+    """One frame of the transition, under fixed parameters."""
+
+    def __call__(self, states: Tensor, controls: Tensor, unseen: Tensor | None = None) -> tuple[Tensor, Tensor]:
+        """From states, … × batch × state, and their controls, to the mean and the variance of the next states.
+
+        `unseen` counts the frames since each sequence's last observed value.
+        """
 
 
 class Transition(nn.Module):
@@ -75,7 +84,11 @@ class Transition(nn.Module):
         return lambda latents: strength * ((latents @ scaled + offset).softmax(-1) @ points - latents)
 
     def marginal_step(self) -> Step:
-        """A step with f integrated out, for the filter."""
+        """A step with f integrated out, for the filter.
+
+        An error in f repeats itself, so over n unseen frames its variance grows as n². The next frame thus adds it
+        2n + 1 times, until the state has moved on to where f has other errors.
+        """
         return self._step(self.function.weight_mean(), self.function.weight_variance())
 
     def sampled_step(self, draws: Draws) -> Step:
@@ -87,12 +100,13 @@ class Transition(nn.Module):
         pull = self.prior_mean()
         amplitude = (2 * self.function.log_amplitude).exp()
         interval = 1 / self.time_scale
+        most_repeats = (ERROR_MEMORY * self.time_scale).clamp_min(1.0)
         noise = (2 * self.log_noise_std).exp() * interval
         decay = interval / TEMPO_MEMORY
         persistence = torch.exp(-decay)
         tempo_noise = -self.tempo_std.square() * torch.expm1(-2 * decay)
 
-        def step(states: Tensor, controls: Tensor) -> tuple[Tensor, Tensor]:
+        def step(states: Tensor, controls: Tensor, unseen: Tensor | None = None) -> tuple[Tensor, Tensor]:
             latents, tempo = states.split([len(noise), 1], -1)
             inputs = latents
             if controls.shape[-1]:
@@ -100,7 +114,8 @@ class Transition(nn.Module):
             phi, left_out = features(inputs)
             uncertainty = left_out * amplitude
             if weight_variance is not None:
-                uncertainty = uncertainty + phi.square() @ weight_variance
+                repeats = 1.0 if unseen is None else (2 * unseen[:, None] + 1).minimum(most_repeats)
+                uncertainty = uncertainty + repeats * (phi.square() @ weight_variance)
             rate = TEMPO_RANGE ** (tempo / math.log(TEMPO_RANGE)).tanh() * interval
             moved = torch.addcmul(latents, rate, phi @ weights + pull(latents)).clamp(-STATE_LIMIT, STATE_LIMIT)
             variance = torch.addcmul(noise, uncertainty, rate.square())

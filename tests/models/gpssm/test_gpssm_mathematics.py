@@ -92,6 +92,20 @@ def test_fills_forecasts_and_their_joint_samples_have_the_dense_moments(settings
     check([part.flatten() for part in moments], system.sample(belief, controls[:, 3:-1], many).flatten(1), 15)
 
 
+def test_across_a_gap_the_filter_spreads_as_paths_with_their_own_functions_do():
+    system = linear_system(process_noise=1e-4)
+    system.transition.time_scale.fill_(40.0)
+    system.transition.function.mean.zero_()
+    system.transition.function.log_std[3] = 0.0  # an unknown drift
+    system.first_state.log_std.fill_(-6.0)
+    frames = torch.full((1, FRAMES, 3), torch.nan).double()
+    frames[:, 0] = system.decoder()(torch.zeros(2).double())
+    controls = torch.zeros(1, FRAMES, 1).double()
+    _, paths = system.predict(system.observe(frames[:, :1], controls), controls[:, 1:], Draws(2000))
+    filtered = system.observe(frames, controls).root[0, :2].square().sum(1)
+    torch.testing.assert_close(filtered, paths[:, 0, -1, :2].var(0), atol=0, rtol=0.02)
+
+
 def test_the_joint_density_is_the_dense_one():
     system = linear_system()
     frames, controls, drawn, _ = example(system, 1)
