@@ -5,7 +5,7 @@ sweep:
     algo: [gpssm]
     task: &all [mocap_09 50, mocap_09 100, mocap_35 50, mocap_35 250, mocap_39 100, mocap_39 250, mocap_35_centred]
   - {seed: [0], algo: [gpssm], settings: [{steps: 0}], task: *all}
-  - seed: [0]
+  - seed: [0, 1, 2]
     algo: [gpssm]
     lost: [0.3]
     task: [mocap_09 50, mocap_09 100, mocap_35 50, mocap_35 250, mocap_39 100, mocap_39 250]

@@ -19,6 +19,7 @@ LAGS = (8, 40)  # the past and the future each last one time scale, within these
 RIDGE = 0.01  # of the regression of the future on the past
 PAST_WEIGHT = 0.5  # of the past itself beside the predicted future. It keeps what only a nonlinear map can use
 BETWEEN_SEQUENCES = 0.1  # directions in which sequences differ by this share of the motion's variance count half
+CYCLE = 7  # time scales that a sequence must last to be sure of a whole cycle
 LOW_RANK_ROUNDS = 30
 
 
@@ -63,13 +64,26 @@ def guess_states(sequences: list[Array], controls: list[Array], latent_dim: int,
 
 
 def time_scale(sequences: list[Array]) -> float:
-    """The lag at which the autocorrelation has fallen to 1/e of that at one frame. A cycle is about six of them."""
+    """The lag at which the autocorrelation has fallen to 1/e. A cycle is about six of them.
+
+    Each sequence is centred on its own mean, which is its style. The mean of less than a cycle holds some of the
+    motion too, and would make the lag too short. Such sequences are centred together.
+    """
+    tau = _falling_lag([sequence - sequence.mean(0) for sequence in sequences])
+    if max(map(len, sequences)) >= CYCLE * tau:
+        return tau
+    centre = np.concatenate(sequences).mean(0)
+    return max(tau, _falling_lag([sequence - centre for sequence in sequences]))
+
+
+def _falling_lag(sequences: list[Array]) -> float:
+    """The first lag whose covariance is 1/e of that at one frame, which white noise does not enter. 1 if none is."""
     longest = max(map(len, sequences))
     products = np.zeros(longest)
     pairs = np.zeros(longest)
     for sequence in sequences:
         frames = len(sequence)
-        power = np.square(np.abs(np.fft.rfft(sequence - sequence.mean(0), 2 * frames, axis=0))).sum(1)
+        power = np.square(np.abs(np.fft.rfft(sequence, 2 * frames, axis=0))).sum(1)
         products[:frames] += np.fft.irfft(power)[:frames]
         pairs[:frames] += np.arange(frames, 0, -1)
     covariance = (products / pairs)[1:]

@@ -12,6 +12,7 @@ from gpdm_torch.models.gpssm import batches
 from gpdm_torch.models.gpssm.draws import Draws
 from gpdm_torch.models.gpssm.evidence import LEVEL_PRIOR, Evidence
 from gpdm_torch.models.gpssm.filling import fill, posterior_paths, sample_fill
+from gpdm_torch.models.gpssm.initial_states import time_scale
 from gpdm_torch.models.gpssm.joint_density import joint_log_density
 from gpdm_torch.models.gpssm.linearise import Gaussian, linearise
 from gpdm_torch.models.gpssm.noise_smoother import smooth_noise
@@ -180,6 +181,13 @@ def test_the_objective_has_true_gradients_in_every_parameter():
 
     assert torch.autograd.gradcheck(objective, parameters, fast_mode=True)
     assert all(gradient.abs().sum() > 0 for gradient in torch.autograd.grad(objective(), parameters))
+
+
+@pytest.mark.parametrize(("frames", "offset"), [(45, 0.0), (100, 0.0), (400, 0.0), (400, 3.0)])
+def test_the_time_scale_depends_neither_on_the_sequences_length_nor_on_their_offsets(frames, offset):
+    phases = [start + 2 * np.pi * np.arange(frames) / 120 for start in range(12)]
+    sequences = [np.column_stack([np.cos(phase), np.sin(phase)]) + offset * i for i, phase in enumerate(phases)]
+    assert time_scale(sequences) == pytest.approx(120 * np.arccos(1 / np.e) / (2 * np.pi), abs=1.5)
 
 
 @given(st.lists(st.booleans(), min_size=1, max_size=60))
