@@ -58,10 +58,11 @@ def forecast(algo: str, task: str, settings: Settings = None, lost: float = 0.0,
 
 def lorenz_gaps(algo: str, settings: Settings = None, seed: int = 0) -> Record:
     """Train on 1,000 frames of a Lorenz system, and fill the middle 30 of 100 frames in 20 other recordings."""
-    model = fit(dynamics.lorenz(seed=100), algo, seed, **(settings or {}))
+    training = dynamics.lorenz(seed=100)
+    model = fit(training, algo, seed, **(settings or {}))
     truths = [dynamics.lorenz(100, seed=number)[0] for number in range(101, 121)]
     gaps = {"_target_": "gpdm_torch.data.missing.rows", "frames": [36, 65]}
-    test = Hidden(truths, missing.hide(truths, gaps, seed), None)
+    test = Hidden(truths, missing.hide(truths, gaps, seed), None, training)
     return test.score(test.recovered_by(model)) | {"method": _method(algo, settings)}
 
 
