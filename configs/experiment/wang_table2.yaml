@@ -3,10 +3,10 @@ task: gpdm_torch.evaluation.tasks.gpdm.held_out_walks
 fixed: {protocol: wang_table2}
 # T.MAP keeps the paper's rounds and samples, with shorter moves and M-steps. At the full counts it takes hours.
 sweep: # on complete data each learner equals its ⁺ form, and the paper's fill is CM
-  - {algo: [map, balanced, fix_alpha, tmap], shifts: &three [[1, 5, 10]]}
+  - {algo: [map, balanced, balanced_plus, fix_alpha, tmap], shifts: [[1, 5, 10]]}
   - {algo: [knn], settings: [{form: objective}]}
   - {algo: [spline]}
-  - &paper {algo: [map, balanced, fix_alpha], preset: [paper], shifts: *three}
+  - &paper {algo: [map, balanced, fix_alpha], preset: [paper]}
   - {<<: *paper, algo: [tmap], settings: [{em.leapfrog: 8, em.updates: 1}]}
 tables:
   mean error, preset=paper: &table0

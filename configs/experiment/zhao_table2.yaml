@@ -5,6 +5,7 @@ fixed: {protocol: zhao_table2}
 sweep:
   - {algo: [knn], settings: [{form: mean}, {form: objective}]}
   - {algo: [vgpds, sparse_gpdm]}
+  - {algo: [balanced_plus], shifts: [[1]]}
   - algo: [map, fix_alpha, balanced, tmap] # on complete data each equals its ⁺ form
     options: [{method: cm_plus}]
   - &paper {algo: [vgpds], preset: [paper], shifts: [[1]]}

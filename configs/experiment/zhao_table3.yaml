@@ -6,6 +6,7 @@ sweep:
   - {algo: [knn], settings: [{form: objective}], training: [complete, incomplete]}
   - {algo: [spline, vgpds, sparse_gpdm], training: [complete, incomplete]}
   - {algo: [map, fix_alpha, balanced, tmap], options: [{method: cm_plus}], training: [complete]}
+  - {algo: [balanced_plus], training: [complete]}
   - &plus {algo: [map_plus, fix_alpha_plus, balanced_plus, tmap_plus], options: [{method: cm_plus}], training: [incomplete]}
   - &whole {algo: [map, fix_alpha, balanced], options: [{method: cm}, {method: cm_plus}], training: [complete], preset: [paper]}
   - &cm {<<: *whole, options: [{method: cm}], training: [incomplete]}
