@@ -87,7 +87,10 @@ def _load(name: str) -> tuple[Recording, Array]:
     """The recording as its tracker wrote it, without the points that it never saw, and the truth."""
     path = Path(os.environ.get("GPDM_DATA") or cache_dir()) / "tracked" / f"{name}.npz"
     if not path.is_file():
-        raise GpdmError(f"{path} is not here, and has no download. Make it as docs/results/clean.md describes.")
+        raise GpdmError(
+            f"{path} is not here. It has no download, because its truth is derived from other projects' files. "
+            "The section 'Real trackers' of docs/results/clean.md names them, and gives the layout to write."
+        )
     with np.load(path) as archive:
         seen = ~np.isnan(archive["tracked"]).all((0, 2))
         tracked, truth, likelihood = (archive[key][:, seen].astype(float) for key in ("tracked", "truth", "likelihood"))
