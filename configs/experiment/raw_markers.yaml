@@ -3,7 +3,7 @@ task: gpdm_torch.evaluation.tasks.raw.marker_faults
 sweep:
   - recording: [breakdance, exercises, walk, run]
     seed: [0, 1, 2, 3, 4, 5]
-  - recording: [cmu_135, gait, vicon, golf, phasespace] # no setting was chosen on these faults
+  - recording: [cmu_135, gait, vicon, golf, phasespace]
     seed: [0, 1, 2, 3]
 tables:
   mean distance in mm: {rows: case, columns: recording, metric: distance}

@@ -85,7 +85,7 @@ class _Scene:
         ]
         self.signs = Signs.of(positions, ties, self.motions)
         # A step says no more than such steps are rare: a point that leaps all the time meets others by chance.
-        leaps = (self.signs.broken[:, 1:] & self.signs.seen[:, :-1]).sum(1)
+        leaps = (self.signs.broken[:, 1:] & self.signs.seen[:, :-1]).sum(1) - tuning.LEAPS
         self.surprise = np.minimum(np.log((self.signs.seen.sum(1) + 1) / leaps.clip(1e-9)), tuning.ABRUPT)
 
     def all_swaps(self, animals: Sequence[Exchange], mirrored: Sequence[Pair]) -> list[Swap]:

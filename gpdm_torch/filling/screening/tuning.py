@@ -32,6 +32,7 @@ SWAP = 8.0  # the cost of each exchange of labels
 ABRUPT = 10.0  # the most that one step or pose can say for an exchange
 GRADUAL = 3.0  # the most that an ordinary step or pose can say against an exchange
 BULK = 3.0  # median errors, the most that a distance's scale can be: it holds through a long swap
+LEAPS = 6  # a point's abrupt steps that do not yet cheapen the next, so that it can be swapped several times
 REVERSAL = 1.5  # times the evidence from the line between two points, which speaks for them both
 STEADY = 0.5  # the cosine above which a body has kept its heading through a gap
 BEGINNING = 0.15  # the share of a recording at its start that may be taken to have the wrong labels
