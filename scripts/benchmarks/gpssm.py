@@ -36,9 +36,12 @@ def main() -> None:
     print(f"Peak memory so far: {peak_gigabytes():.2f} GB")
     short = [with_gaps(walk(50, seed)) for seed in range(100)]
     for verb in (model.impute, model.forecast, model.log_prob):
-        many = seconds(partial(verb, short)) / seconds(partial(verb, short[0]), 5)
-        longer = seconds(partial(verb, with_gaps(walk(1000)))) / seconds(partial(verb, with_gaps(walk(100))), 3)
+        many = seconds(partial(verb, short), 3) / seconds(partial(verb, short[0]), 5)
+        longer = seconds(partial(verb, with_gaps(walk(1000))), 3) / seconds(partial(verb, with_gaps(walk(100))), 3)
         print(f"{verb.__name__}: 100 sequences over one {many:.1f}; 1,000 frames over 100 {longer:.1f}")
+    starts = [y[:1] for y in short]
+    many = seconds(partial(model.forecast, starts, 100), 3) / seconds(partial(model.forecast, starts[0], 100), 5)
+    print(f"forecast of 100 frames from one: 100 sequences over one {many:.1f}")
 
 
 if __name__ == "__main__":

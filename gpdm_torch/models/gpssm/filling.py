@@ -7,7 +7,7 @@ from torch import Tensor
 from gpdm_torch.models.gpssm.draws import Draws
 from gpdm_torch.models.gpssm.noise_smoother import smooth_noise
 from gpdm_torch.models.gpssm.smoother import Chain
-from gpdm_torch.models.gpssm.state_space import Controls, Frames, Moments, StateSpace, mixture
+from gpdm_torch.models.gpssm.state_space import BLOCK, Controls, Frames, Moments, StateSpace, joined, mixture
 
 Paths = Float[Tensor, "paths batch frames state"]
 
@@ -31,6 +31,12 @@ def posterior_paths(
 
 def fill(system: StateSpace, paths: Paths, frames: Frames, level: Float[Tensor, " batch"]) -> Moments:
     """The distribution of every value, given the observed ones."""
+    size = max(1, BLOCK // (len(paths) * system.noise.std.numel()))
+    blocks = zip(paths.split(size, 1), frames.split(size), level.split(size), strict=True)
+    return joined([_fill_block(system, *block) for block in blocks], 0)
+
+
+def _fill_block(system: StateSpace, paths: Paths, frames: Frames, level: Float[Tensor, " batch"]) -> Moments:
     decoded = system.decoder()(paths)
     noise, variance = smooth_noise(system.noise, paths.mean(0), frames - decoded)
     return mixture(decoded + noise, level[:, None, None].square() * (variance + system.noise.white))

@@ -17,7 +17,7 @@ from gpdm_torch.models.gpssm.transition import Transition, rollout
 
 Frames = Float[Tensor, "batch frames channels"]  # NaN where a value is missing
 Controls = Float[Tensor, "batch frames inputs"]  # without controls there are no inputs
-BLOCK = 300_000  # simulated values that are decoded at once. More would no longer fit in the processor's cache
+BLOCK = 150_000  # simulated values that are worked on at once. More would no longer fit in the processor's cache
 
 
 class Moments(NamedTuple):
@@ -25,6 +25,11 @@ class Moments(NamedTuple):
 
     mean: Frames
     variance: Frames
+
+
+def joined(blocks: list[Moments], axis: int) -> Moments:
+    """The moments of some blocks of sequences or of frames, as one."""
+    return Moments(*(torch.cat(parts, axis) for parts in zip(*blocks, strict=True)))
 
 
 def mixture(means: Float[Tensor, "paths batch frames channels"], noise: Frames) -> Moments:
@@ -130,7 +135,7 @@ class StateSpace(nn.Module):
             self._moments(belief, lasting, own, decode(own), lead)
             for own, lead in zip(states.split(size, 2), leads.split(size), strict=True)
         ]
-        return Moments(*(torch.cat(parts, 1) for parts in zip(*blocks, strict=True))), states
+        return joined(blocks, 1), states
 
     def _moments(self, belief: Belief, lasting: Tensor, states: Tensor, decoded: Tensor, leads: Tensor) -> Moments:
         """Add to h what is left of each path's lasting noise after `leads` frames, and the noise that is new."""

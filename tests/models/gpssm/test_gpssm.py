@@ -10,7 +10,7 @@ from gpytorch.kernels import RBFKernel, RQKernel
 import gpdm_torch as gt
 from gpdm_torch.evaluation.simple_forecasts import simple_forecasts
 from gpdm_torch.models.estimate import Z_90
-from gpdm_torch.models.gpssm import batches
+from gpdm_torch.models.gpssm import batches, filling, state_space
 from tests.models.gpssm.systems import machine, oscillator
 from tests.zoo import quick_fit
 
@@ -94,6 +94,18 @@ def test_lists_and_streams_answer_as_single_calls_do():
         for other in (model.forecast(past, 8), stream.predict(8)):
             np.testing.assert_allclose([other.mean, other.std], [together.mean, together.std], atol=1e-8)
     np.testing.assert_allclose(model.log_prob(pasts), [model.log_prob(past) for past in pasts], rtol=1e-9)
+
+
+def test_working_in_blocks_changes_no_answer(monkeypatch):
+    pasts = [np.where(np.arange(20)[:, None] // 5 == 2, np.nan, y[:20]) for y in NEW[:3]]
+
+    def answers():
+        return [[e.mean, e.std] for e in cycle_model().impute(pasts) + cycle_model().forecast(pasts, 20)]
+
+    at_once = answers()
+    for module in (filling, state_space):
+        monkeypatch.setattr(module, "BLOCK", 1)
+    np.testing.assert_allclose(answers(), at_once, atol=1e-10)
 
 
 def test_a_long_sequence_is_filled_in_pieces_as_it_is_whole(monkeypatch):
