@@ -34,12 +34,10 @@ class Rules(NamedTuple):
 
 
 _ALWAYS_FIXED = {
-    "check_val_every_n_epoch": Fixed(ONE_EPOCH + ", with val_check_interval", (None,)),
     "model_registry": Fixed("a registry could not load these checkpoints. Upload the file of a ModelCheckpoint"),
 }
 _ABOUT_BATCHES = {
     "overfit_batches": (),
-    "limit_val_batches": (0, 1),
     "limit_test_batches": (0,),
     "limit_predict_batches": (0,),
     "reload_dataloaders_every_n_epochs": (),
@@ -69,6 +67,8 @@ def _own_step_rules(device: torch.device) -> Rules:
     float64 = "the models compute in float64"
     fixed = _ALWAYS_FIXED | {name: Fixed(no_batches, harmless) for name, harmless in _ABOUT_BATCHES.items()}
     fixed |= {
+        "check_val_every_n_epoch": Fixed(ONE_EPOCH + ", with val_check_interval", (None,)),
+        "limit_val_batches": Fixed(no_batches, (0, 1)),
         "accelerator": Fixed(one_device, (device.type, "gpu" if device.type == "cuda" else "auto")),
         "devices": Fixed(one_device, (1, "1", [device.index])),
         "strategy": Fixed(one_device),

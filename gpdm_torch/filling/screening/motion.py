@@ -39,6 +39,7 @@ class Motion:
         self.seen = np.flatnonzero(~np.isnan(own[:, 0]))
         self.unrest, self.speed = np.ones(steps.shape, "f4"), np.zeros(len(own), "f4")
         self.part = (np.arange(self.signals.shape[1]) >= self.size).astype(int)  # 0 for a coordinate, 1 for a distance
+        self.haste = np.where(self.part, tuning.SWAY, tuning.HASTE).astype("f4")
         self._next_frame = self._fit(_LAGS[:1])
         self._steps: Errors | None = None
         self._adapt(steps)
@@ -84,11 +85,7 @@ class Motion:
             centre = first - tuning.LOCAL // 2 if into else last + tuning.LOCAL // 2
             first = last = centre.clip(0, len(self.signals) - 1)
         unrest = np.maximum(at(self.unrest, first), at(self.unrest, last))
-        haste = (
-            (self.speed[first] + self.speed[last])[:, None]
-            / 2
-            * np.where(self.part, tuning.SWAY, tuning.HASTE)[:width].astype("f4")
-        )
+        haste = (self.speed[first] + self.speed[last])[:, None] / 2 * self.haste[:width]
         variance = (scale.take(cell) * unrest) ** 2 + span * haste**2 + tuning.FINEST**2
         return change - inertia.take(cell) * span * velocity, variance
 

@@ -58,6 +58,8 @@ def faulty_stretches(
         changed = distrusted != (suspect | doubted)
         distrusted = suspect | doubted
         waiting = [point for point in judged if (changed[ties[point].neighbours] & suspect[point]).any()]
+        if not waiting:
+            break
 
     unlikely = doubted & observed
     chances[unlikely] = expit(doubt[unlikely] - logit(tuning.TRUSTED_SCORE))
