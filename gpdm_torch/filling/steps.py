@@ -22,6 +22,7 @@ from gpdm_torch.filling.policy import Left, Reasons, after_fitting, before_fitti
 from gpdm_torch.filling.screening import Screening, screen
 from gpdm_torch.filling.screening.tuning import MANY
 from gpdm_torch.filling.smoothing import smoothed
+from gpdm_torch.filling.tethers import tether
 from gpdm_torch.filling.together import pairs_with, shared_channels, with_placed
 from gpdm_torch.models.base import Model
 from gpdm_torch.models.checkpoint import load
@@ -172,6 +173,9 @@ class Filler:
             return drafts
         fit = partial(train, self.config, seed=self.seed, progress=progress, device=self.device)
         estimates, model = learn(shown, shared, fit)
+        if self.algo == "auto":  # whoever names another algorithm wants that one's own answer
+            for draft, estimate in zip(drafts, estimates, strict=False):
+                tether(draft.trusted, estimate)
         return [replace(draft, estimate=own, model=model) for draft, own in zip(drafts, estimates, strict=False)]
 
     def _impute(self, screenings: list[Screening], named: bool) -> list[_Draft]:
