@@ -59,7 +59,8 @@ def test_the_neighbours_tell_which_side_of_a_step_is_wrong(direction):
     assert fault.last - fault.first > 15
 
 
-def test_a_camera_that_is_moved_is_no_fault():
+@pytest.mark.parametrize("until", [205, 400])
+def test_a_camera_that_is_moved_is_no_fault(until):
     positions = mouse()
-    positions[200:] += [50, -30]
+    positions[200:until] += [50, -30]
     assert screen(named(positions, NAMES[:6])).faults == []

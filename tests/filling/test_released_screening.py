@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from gpdm_torch.filling.screening import tuning
 from gpdm_torch.filling.screening.body import ties_of
 from gpdm_torch.filling.screening.candidates import best_apart
 from gpdm_torch.filling.screening.edges import Edges, cost_at_gap
@@ -24,3 +25,8 @@ def test_a_trial_finds_a_jump():
 
 def test_the_best_intervals_do_not_touch():
     assert best_apart(np.array([0, 2, 6]), np.array([4, 7, 9]), np.array([2.0, 3.0, 2.0])).tolist() == [0, 2]
+
+
+def test_the_earlier_numbers_can_be_imported():
+    assert (tuning.START, tuning.SWAY, tuning.WITNESSES) == (13.0, 0.04, 25)
+    assert not hasattr(tuning, "NEVER_RELEASED")

@@ -11,6 +11,7 @@ import gpdm_torch as gt
 from gpdm_torch.data.walker import walk
 from gpdm_torch.evaluation import faults
 from gpdm_torch.filling.screening import screen, tuning
+from gpdm_torch.filling.screening.body import ties_of
 from gpdm_torch.filling.screening.chain import marginals
 from gpdm_torch.filling.screening.robust import displaced
 from tests.filling.bodies import NAMES, mouse, named, walker
@@ -122,6 +123,57 @@ def test_where_most_edges_are_bad_a_faint_one_is_not_believed_either():
     assert np.isnan(kept[..., 0]).sum() <= 6 * (30 + 2 * tuning.EDGE)
 
 
+def test_a_smooth_burst_beside_a_gap_is_no_bad_edge():
+    positions = walker()
+    positions[:, 3, 1] += 120 * np.exp(-0.5 * ((np.arange(300) - 152) / 5) ** 2)
+    positions[150:180, 3] = np.nan
+    assert found(positions) == []
+
+
+@pytest.mark.parametrize(("gap", "kinds"), [(2, []), (30, ["edge"])])
+def test_a_faint_fade_is_replaced_only_beside_a_gap_whose_fill_it_would_spoil(gap, kinds):
+    positions = walker()
+    positions[144:150, 19, 1] += np.linspace(2, 12, 6)
+    positions[150 : 150 + gap, 19] = np.nan
+    positions[150 + gap : 156 + gap, 19, 1] += np.linspace(12, 2, 6) * (gap == 2)
+    assert [kind for kind, *_ in found(positions)] == kinds
+
+
+def test_keypoints_have_bad_edges_too():
+    positions = mouse()
+    positions[145:150, 3] += np.linspace(4, 20, 5)[:, None]
+    positions[150:170, 3] = np.nan
+    assert np.isnan(trusted(positions, PARTS)[145:150, 3]).all()
+
+
+def test_a_jump_that_a_filter_has_spread_over_two_frames_is_a_fault():
+    positions = walker()
+    positions[100:114, 3] += np.convolve(np.ones(13), [0.5, 0.5])[:, None] * [60, 60, 60]
+    assert found(positions) == [("jump", ("lfoot",), 100, 113)]
+
+
+def test_a_few_ties_speak_for_those_that_are_hidden():
+    ties = ties_of(walker().swapaxes(0, 1), np.zeros(len(NAMES), int))[3]
+    errors = np.tile(3 * np.sqrt(ties.variance), (2, 1))
+    errors[1, ::2] = np.nan
+    whole, half = ties.strangeness_of(errors)
+    assert half > 0.7 * whole > 0  # unweighted, it would be 0.4
+
+
+def test_a_brief_stall_is_frozen_but_motion_that_is_drawn_in_steps_is_not():
+    positions = walker()
+    positions[100:106, 16] = positions[99, 16]
+    assert found(positions) == [("frozen", ("root",), 100, 105)]
+    assert found(walker(noise=0.0)[np.arange(300) // 6 * 6]) == []
+
+
+def test_the_leaps_of_a_lone_point_stay_unless_it_leaps_back():
+    random = np.random.default_rng(0)
+    gaze = random.uniform(-50, 150, (30, 1, 2)).cumsum(0).repeat(20, 0) + random.normal(0, 2, (600, 1, 2))
+    gaze[210] += 300
+    assert found(gaze, ["eye"], units="px") == [("spike", ("eye",), 210, 210)]
+
+
 def test_a_marker_that_takes_a_hidden_ones_label_gets_its_own_back():
     truth = walker()
     truth[100:130, 3] = np.nan
@@ -163,11 +215,15 @@ def test_a_low_likelihood_is_evidence_and_a_high_one_is_none():
 
 
 def test_jumps_are_found_among_much_that_the_tracker_doubts():
-    truth, random = mouse(), np.random.default_rng(0)
-    lost = (random.random((100, 6)) < 0.25).repeat(4, 0)
-    damaged = faults.jumps(truth, random) + lost[..., None] * random.normal(0, 60, truth.shape)
-    suspect = screen(named(damaged, PARTS, likelihood=np.where(lost, 0.02, 0.99))).suspect.reshape(truth.shape)
-    assert suspect[np.abs(damaged - truth) > 10].mean() > 0.99 and suspect[damaged == truth].mean() < 0.005
+    caught = []
+    for seed in range(4):
+        truth, random = mouse(seed=seed), np.random.default_rng(seed)
+        lost = (random.random((100, 6)) < 0.25).repeat(4, 0)
+        damaged = faults.jumps(truth, random) + lost[..., None] * random.normal(0, 60, truth.shape)
+        suspect = screen(named(damaged, PARTS, likelihood=np.where(lost, 0.02, 0.99))).suspect.reshape(truth.shape)
+        caught.append(suspect[np.abs(damaged - truth) > 10].mean())
+        assert suspect[damaged == truth].mean() < 0.005
+    assert np.mean(caught) > 0.99
 
 
 def test_a_middling_likelihood_does_not_condemn_a_steady_point_however_long():
@@ -195,8 +251,9 @@ def test_plain_channels():
     values[80, 0] += 1
     values[200:212, 1] -= 150
     values[300:330, 2] = values[299, 2]
-    stretches = [(fault.kind, fault.first, fault.last) for fault in screen(channels(values)).faults]
-    assert stretches == [("spike", 80, 80), ("jump", 200, 211), ("frozen", 300, 329)]
+    screening = screen(channels(values))
+    assert [(own.kind, own.first, own.last) for own in screening.faults] == [("frozen", 300, 329)]
+    assert [(own.kind, own.first, own.last) for own in screening.doubts] == [("spike", 80, 80), ("jump", 200, 211)]
 
 
 def test_an_angle_that_wraps_is_sound():

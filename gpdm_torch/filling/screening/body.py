@@ -63,7 +63,9 @@ class Ties:
         return self.strangeness_of(self.errors(own, around))
 
     def strangeness_of(self, errors: Float[Array, "frames ties"]) -> Float[Array, " frames"]:
-        return displaced(errors, self.variance, self.weights).clip(-tuning.GRADUAL, tuning.ABRUPT)
+        """The ties that are seen speak for the hidden ones, as far as each counts for no more than a coordinate."""
+        seen = np.maximum((~np.isnan(errors)).mean(1), self.weights[0])
+        return (displaced(errors, self.variance, self.weights) / seen).clip(-tuning.GRADUAL, tuning.ABRUPT)
 
 
 def ties_of(positions: Positions, bodies: Int[Frames, " points"]) -> list[Ties]:

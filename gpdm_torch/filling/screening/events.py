@@ -1,7 +1,8 @@
 """Tells the faults of a lone signal from its real events, such as impacts, pulses and keyframes.
 
 A marker has neighbours that can contradict it. A sensor's channel or a joint angle has none, so a displacement in it
-is taken for a fault only if it comes and goes at once, and nothing else in the recording is like it.
+is suspected only if it comes and goes at once, and nothing else in the recording is like it. No joint moves like
+that, so in an angle it is a fault. A force, an acceleration or a voltage can, so in any other channel it is a doubt.
 """
 
 from collections.abc import Iterator
@@ -15,15 +16,16 @@ from gpdm_torch.data.faults import Kind
 from gpdm_torch.data.gaps import Mask, runs
 from gpdm_torch.data.recording import Array
 from gpdm_torch.filling.screening import tuning
-from gpdm_torch.filling.screening.kinds import Stretch, held_frames
-from gpdm_torch.filling.screening.robust import Frames, cancel, jolts, quantile
+from gpdm_torch.filling.screening.kinds import Stretch
+from gpdm_torch.filling.screening.robust import Frames, cancel, held_frames, jolts, quantile
 
 
 class Signal:
     """One channel. Its seen values are counted from 0, and cut i lies before the i-th of them."""
 
-    def __init__(self, values: Float[Array, " frames"], negligible: float = 0.0) -> None:
-        """A displacement smaller than `negligible`, in the values' units, is never a fault."""
+    def __init__(self, values: Float[Array, " frames"], degree: float = 0.0) -> None:
+        """`degree` is the size of one in the values' units if they are angles, and otherwise 0."""
+        self.is_angle = degree > 0
         self.frames = len(values)
         self.seen = np.flatnonzero(~np.isnan(values))
         self.values = values[self.seen]
@@ -31,7 +33,8 @@ class Signal:
         self.sizes = np.abs(self.jolts[:, 0])
         self.noise = float(quantile(self.sizes, tuning.USUAL))
         self.extent = float(quantile(self.values, 0.95) - quantile(self.values, 0.05))
-        self.sudden = self.sizes > np.max([tuning.DISTINCT * self.noise, tuning.FINEST * self.extent, negligible])
+        negligible = max(tuning.FINEST * self.extent, tuning.DEGREES * degree)
+        self.sudden = self.sizes > np.maximum(tuning.DISTINCT * self.noise, negligible)
 
     def shaken(self) -> Bool[Mask, " frames"]:
         """The frames within two of a sudden step."""
@@ -64,6 +67,8 @@ class Signal:
             stop = int(self.seen[b - 1]) + 1
             signs = np.array([max(likes, 0), company[[start, stop - 1]].max(), still or noiseless])
             probability = 1 / float(np.prod(1 + 2 * signs))
+            if kind != "frozen" and not self.is_angle:
+                probability = min(probability, 0.5)
             if probability >= tuning.DOUBTFUL:
                 stretches.append(Stretch(start, stop, kind, tuning.SURE * probability, probability > 0.5))
         return stretches

@@ -1,4 +1,4 @@
-"""Bad frames beside gaps. A marker is often displaced as it vanishes, which would spoil the fill of the whole gap."""
+"""Bad frames beside gaps. A point is often displaced as it vanishes, which would spoil the fill of the whole gap."""
 
 from typing import NamedTuple
 
@@ -9,7 +9,7 @@ from gpdm_torch.data.gaps import Mask, runs
 from gpdm_torch.data.recording import Array
 from gpdm_torch.filling.screening import tuning
 from gpdm_torch.filling.screening.motion import Motion
-from gpdm_torch.filling.screening.robust import Frames
+from gpdm_torch.filling.screening.robust import Frames, norm
 
 
 class Fades(NamedTuple):
@@ -24,9 +24,11 @@ class Fades(NamedTuple):
         """A displacement may fade in, so the step that is weighed leads over several frames, right to the gap.
 
         The edge is as deep as makes that step most surprising, and if it does fade, a frame deeper for what is left.
+        A gap that is shorter than an edge has too little fill to spoil, so the frames beside it are like any others.
         """
         gaps = runs(~observed)
-        gaps = gaps[(gaps[:, 0] > 0) & (gaps[:, 1] < len(observed))]
+        starts, stops = gaps.T
+        gaps = gaps[(starts > 0) & (stops < len(observed)) & (stops - starts >= tuning.EDGE)]
         surprises = np.zeros((*gaps.shape, tuning.EDGE))
         if len(gaps):
             surprises[:, 0] = _surprises(motion, gaps[:, 0] - 1, inward=-1)
@@ -38,9 +40,8 @@ class Fades(NamedTuple):
 def bad_edges(fades: dict[int, Fades], observed: Bool[Mask, "points frames"]) -> Bool[Mask, "points frames"]:
     """The more of a recording's edges are bad, the less evidence the next one needs.
 
-    Where they are the rule, no edge is believed, and nor is one that faces a fading edge: a missed one spoils a fill,
-    and a lost one hardly does. Each is then as deep as the deepest that was found, since a fault fades out unseen,
-    unless its gap is short.
+    Where they are the rule, no edge is believed: a missed one spoils a fill, and a lost one hardly does. Each is then
+    as deep as the deepest that was found, since a fault fades out unseen, but no deeper than half its gap.
     """
     spoiled = np.zeros_like(observed)
     if not fades:
@@ -51,11 +52,9 @@ def bad_edges(fades: dict[int, Fades], observed: Bool[Mask, "points frames"]) ->
         cost = max(-np.log(habit), 0)
         bad = all_odds > cost
         habit = (bad.sum() + 2 * tuning.RARE) / ((~bad).sum() + 2)  # as if one more gap had been seen
-    deepest = all_depths[bad].max() if bad.sum() > 2 else 0
+    deepest = all_depths[bad].max() if bad.sum() > 2 and habit > tuning.WARY else 0
     for point, (gaps, odds, depths) in fades.items():
-        found = depths * (odds > cost)
-        wary = (habit > tuning.WARY) | (found > 2).any(1, keepdims=True)
-        depths = np.maximum(found, wary * np.minimum(deepest, np.diff(gaps) // 2))
+        depths = np.maximum(depths * (odds > cost), np.minimum(deepest, np.diff(gaps) // 2))
         for (start, stop), (before, after) in zip(gaps[depths.any(1)], depths[depths.any(1)], strict=True):
             spoiled[point, max(start - before, 0) : start] = True
             spoiled[point, stop : stop + after] = True
@@ -63,9 +62,20 @@ def bad_edges(fades: dict[int, Fades], observed: Bool[Mask, "points frames"]) ->
 
 
 def _surprises(motion: Motion, edges: Int[Frames, " gaps"], inward: int) -> Float[Array, "gaps depths"]:
-    """How surprising each edge is, as seen from each depth."""
-    places = np.searchsorted(motion.seen, edges)
-    inner = motion.seen.take(places[:, None] + inward * np.arange(1, tuning.EDGE + 1), mode="clip")
+    """How surprising each edge is, as seen from each depth. It is 0 where the path bends smoothly.
+
+    Fast motion also ends far from where it was heading. A fault gets there by a corner: one change of velocity that
+    explains most of the miss.
+    """
+    places = np.searchsorted(motion.seen, edges)[:, None] + inward * np.arange(tuning.EDGE + 2)
+    frames = motion.seen.take(places, mode="clip")
+    inner = frames[:, 1:-1]
     first, last = np.sort([inner.ravel(), edges.repeat(tuning.EDGE)], axis=0)
-    errors = motion.errors(first, last, into=inward < 0, away=inward > 0)
-    return motion.surprise(*errors).reshape(inner.shape)
+    errors, variance = motion.errors(first, last, into=inward < 0, away=inward > 0)
+    surprises = motion.surprise(errors, variance).reshape(inner.shape)
+
+    steps = np.diff(motion.signals[frames, : motion.size], axis=1)
+    velocities = steps / np.abs(np.diff(frames)).clip(1)[..., None]
+    corners = np.maximum.accumulate(norm(np.diff(velocities, axis=1)), axis=1)
+    misses = norm(errors[:, : motion.size]).reshape(inner.shape)
+    return surprises * (corners * np.abs(inner - edges[:, None]) > tuning.SUDDEN * misses)

@@ -9,6 +9,7 @@ from gpdm_torch.data.faults import Kind
 from gpdm_torch.data.gaps import Mask, runs
 from gpdm_torch.data.recording import Array
 from gpdm_torch.filling.screening import tuning
+from gpdm_torch.filling.screening.robust import held_frames
 
 
 class Stretch(NamedTuple):
@@ -47,8 +48,3 @@ def stretches_of(
         kind = next(kind for kind, fit in fits.items() if fit)
         stretches.append(Stretch(start, stop, kind, float(chances[start:stop].mean()), replace))
     return stretches
-
-
-def held_frames(values: Float[Array, "frames d"]) -> Bool[Mask, " frames"]:
-    """Those that repeat the frame before exactly."""
-    return np.asarray(~np.diff(values, axis=0, prepend=np.nan).any(1))

@@ -10,7 +10,7 @@ from scipy.ndimage import median_filter
 from gpdm_torch.data.recording import Array
 from gpdm_torch.filling.screening import tuning
 from gpdm_torch.filling.screening.body import Positions
-from gpdm_torch.filling.screening.robust import Frames, displaced, norm, scale_of, spaced, summed
+from gpdm_torch.filling.screening.robust import Frames, displaced, held_frames, norm, scale_of, spaced, summed
 
 _LAGS = np.array([1, 2, 3, 4, 6, 9, 14, 22, 36, 64, 128, 256])
 _INERTIAS = np.array([0.0, 0.5, 1.0], "f4")
@@ -31,15 +31,14 @@ class Motion:
         self.signals = self.signals_of(own, unit, around)
         steps = np.full(self.signals.shape, np.nan, "f4")
         steps[1:] = self.signals[1:] - self.signals[:-1]
-        self.held = ~np.asarray(steps[:, : self.size].any(1))
+        self.held = held_frames(own)
         steps[self.held] = np.nan
         velocity, known = _velocities(steps)
         self.into, self.knows_into = velocity[:-3], known[:-3]
         self.away, self.knows_away = velocity[3:], known[3:]
         self.seen = np.flatnonzero(~np.isnan(own[:, 0]))
-        self.unrest, self.speed = np.ones(steps.shape, "f4"), np.zeros(len(own), "f4")
+        self.unrest = np.ones(steps.shape, "f4")
         self.part = (np.arange(self.signals.shape[1]) >= self.size).astype(int)  # 0 for a coordinate, 1 for a distance
-        self.haste = np.where(self.part, tuning.SWAY, tuning.HASTE).astype("f4")
         self._next_frame = self._fit(_LAGS[:1])
         self._steps: Errors | None = None
         self._adapt(steps)
@@ -85,8 +84,7 @@ class Motion:
             centre = first - tuning.LOCAL // 2 if into else last + tuning.LOCAL // 2
             first = last = centre.clip(0, len(self.signals) - 1)
         unrest = np.maximum(at(self.unrest, first), at(self.unrest, last))
-        haste = (self.speed[first] + self.speed[last])[:, None] / 2 * self.haste[:width]
-        variance = (scale.take(cell) * unrest) ** 2 + span * haste**2 + tuning.FINEST**2
+        variance = (scale.take(cell) * unrest) ** 2 + span * (tuning.HASTE * velocity) ** 2 + tuning.FINEST**2
         return change - inertia.take(cell) * span * velocity, variance
 
     def surprise(self, errors: Float[Array, "n signals"], variance: Float[Array, "n signals"]) -> Float[Array, " n"]:
@@ -122,16 +120,12 @@ class Motion:
         if len(frames) < tuning.LOCAL:
             return
         errors, variance = self.errors(frames - 1, frames)
-        squares, everywhere = errors**2 / variance, np.arange(len(steps))
-
-        def around(values: Array) -> Array:
-            return np.interp(everywhere, frames, median_filter(values, tuning.LOCAL, mode="mirror"))
-
+        squares = errors**2 / variance
         parts = np.eye(self.part[-1] + 1, dtype="f4")[self.part]
         means = np.fmax(squares, 0) @ parts / np.maximum(~np.isnan(squares) @ parts, 1)
         for part, own in enumerate(means.T):
-            self.unrest[:, self.part == part] = np.sqrt(np.maximum(around(own), 1))[:, None]
-        self.speed = around(norm(steps.take(frames, 0)[:, : self.size])).astype("f4")
+            around = np.interp(np.arange(len(steps)), frames, median_filter(own, tuning.LOCAL, mode="mirror"))
+            self.unrest[:, self.part == part] = np.sqrt(np.maximum(around, 1))[:, None]
 
 
 def _velocities(steps: Float[Array, "frames signals"]) -> tuple[Array, np.ndarray]:

@@ -9,6 +9,7 @@ where n counts the neighbours' coordinates. The factor with q matters most: in a
 beside a neighbour that is wrong, the prediction says that it does not know.
 """
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +19,7 @@ from gpdm_torch.data.gaps import Mask
 from gpdm_torch.data.recording import Array
 from gpdm_torch.filling.screening import tuning
 from gpdm_torch.filling.screening.body import Positions
-from gpdm_torch.filling.screening.robust import Frames, scale_of, summed
+from gpdm_torch.filling.screening.robust import Frames, norm, quantile, scale_of
 
 _BLOCKS = 12  # of time. Each is predicted without itself and the two beside it, so an error cannot explain itself
 _ELSEWHERE = np.abs(np.subtract.outer(np.arange(_BLOCKS), np.arange(_BLOCKS))) > 1
@@ -41,14 +42,12 @@ def from_neighbours(own: Float[Array, "frames d"], around: Positions) -> Predict
     centre = np.nansum(around, 0) / present.sum(0).clip(1)[:, None]
     poses = np.hstack([*(around - centre), own - centre])
     blocks = (complete.cumsum() - 1).clip(0) * _BLOCKS // complete.sum()
-    weights = np.ones(len(own))
-    for _ in range(2):  # the second time, the frames that were badly predicted hardly count
-        means, scatters = _moments(poses[complete], weights[complete], blocks[complete], own.shape[1])
-        mean, variance = conditional(poses[:, : -own.shape[1]], blocks, means, scatters)
-        errors = own - centre - mean
-        variance *= scale_of((errors / np.sqrt(variance)).T).clip(1e-6) ** 2
-        weights = 1 / (tuning.TAILS + summed(errors**2 / variance))
-    return Prediction(mean + centre, variance)
+    weights = _typicality(norm(around - own).compress(complete, 1))
+    means, scatters = _moments(poses.compress(complete, 0), weights, blocks[complete], own.shape[1])
+    mean, variance = conditional(poses[:, : -own.shape[1]], blocks, means, scatters)
+    mean += centre
+    scale = scale_of(((own - mean) / np.sqrt(variance)).T)
+    return Prediction(mean, variance * scale.clip(1e-6) ** 2)
 
 
 def conditional(
@@ -71,14 +70,17 @@ def conditional(
     unexplained = scatter.diagonal(0, 1, 2)[:, width:] - (cross * slopes).sum(1)
     unexplained /= tuning.TAILS + known.sum(1, keepdims=True)
 
-    offsets = np.where(missing, 0, x - means[blocks, :width])
+    centres = means.take(blocks, 0)
+    offsets = x - centres[:, :width]
+    offsets[missing] = 0
     mean, variance = np.full((2, len(x), size), np.nan)
-    for group in np.flatnonzero(known.sum(1) >= 2 * size):  # one neighbour gives no direction
+    for group in np.flatnonzero(known.sum(1) >= 2 * size).tolist():  # one neighbour gives no direction
         frames = groups[group]
-        own = offsets[frames]
+        own = offsets.take(frames, 0)
+        q = np.einsum("ij,ij->i", own @ precisions[group], own)
         mean[frames] = own @ slopes[group]
-        variance[frames] = (tuning.TAILS + summed(own @ precisions[group] * own))[:, None] * unexplained[group]
-    return Prediction(mean + means[blocks, width:], variance)
+        variance[frames] = (tuning.TAILS + q)[:, None] * unexplained[group]
+    return Prediction(mean + centres[:, width:], variance)
 
 
 def _often_seen(around: Positions, seen: Bool[Mask, " frames"]) -> tuple[Positions, Bool[Mask, " frames"]]:
@@ -93,10 +95,18 @@ def _often_seen(around: Positions, seen: Bool[Mask, " frames"]) -> tuple[Positio
     return around[kept], complete
 
 
+def _typicality(distances: Float[Array, "k n"]) -> Float[Array, " n"]:
+    """Student's weights, 1 / (ν + Σ z²), by which a frame with unusual distances to the neighbours hardly counts."""
+    errors = distances - quantile(distances, 0.5)[:, None]
+    scores = errors / np.hypot(scale_of(errors), tuning.SLACK)[:, None]
+    return 1 / (tuning.TAILS + (scores**2).sum(0))
+
+
 def _alike(keys: Int[Frames, " frames"]) -> list[Frames]:
     """The frames that share each key."""
     order = np.argsort(keys, kind="stable")
-    return np.split(order, np.flatnonzero(np.diff(keys[order])) + 1)
+    ends = np.flatnonzero(np.diff(keys[order], prepend=-1, append=-1))
+    return [order[start:stop] for start, stop in pairwise(ends.tolist())]
 
 
 def _moments(
@@ -105,7 +115,8 @@ def _moments(
     """μ and S for each block, from the others. S allows any shift of the whole pose, whose centre is arbitrary."""
     width = poses.shape[1]
     rows = np.column_stack([poses, np.ones(len(poses))]) * np.sqrt(weights)[:, None]
-    sums = [part.T @ part for part in np.split(rows, np.searchsorted(blocks, np.arange(1, _BLOCKS)))]
+    ends = np.searchsorted(blocks, np.arange(_BLOCKS + 1)).tolist()
+    sums = [rows[start:stop].T @ rows[start:stop] for start, stop in pairwise(ends)]
     moments = np.tensordot(_ELSEWHERE, sums, 1)
     moments /= moments[:, -1:, -1:]
     means = moments[:, -1, :-1]

@@ -50,13 +50,20 @@ def norm(vectors: Float[Array, "*batch d"]) -> Float[Array, "*batch"]:
     return np.sqrt(summed(vectors * vectors))
 
 
-def jolts(steps: Float[Array, "n d"]) -> Float[Array, "n+2 d"]:
+def held_frames(values: Float[Array, "frames d"]) -> Bool[NDArray, " frames"]:
+    """Those that repeat the frame before exactly."""
+    held = np.zeros(len(values), bool)
+    held[1:] = summed(np.abs(values[1:] - values[:-1])) == 0
+    return held
+
+
+def jolts(steps: Float[Array, "n d"], lag: int = 1) -> Float[Array, "n+2 d"]:
     """Each step's least difference from a rest and from the steps beside it, with a 0 added at both ends.
 
-    Smooth motion has small ones, and so has a corner, such as a bounce.
+    Smooth motion has small ones, and so has a corner, such as a bounce. A step spans `lag` frames.
     """
-    beside = np.pad(steps, ((1, 1), (0, 0)))
-    differences = steps - np.array([beside[:-2], beside[2:], np.zeros_like(steps)])
+    beside = np.pad(steps, ((lag, lag), (0, 0)))
+    differences = steps - np.array([beside[: -2 * lag], beside[2 * lag :], np.zeros_like(steps)])
     least = differences[norm(differences).argmin(0), np.arange(len(steps))]
     return np.pad(least, ((1, 1), (0, 0)))
 

@@ -23,7 +23,7 @@ from gpdm_torch.filling.screening.swaps import Swap, undo_swaps
 _CERTAIN = -1.0  # in place of a doubt, it marks a person's label
 _SAMPLE = 200  # frames
 _LENGTHS = {"mm", "cm", "dm", "m", "in", "inch", "inches", "ft", "px", "millimeters", "centimeters", "meters"}
-_NEGLIGIBLE = {"deg": tuning.DEGREES, "rad": float(np.radians(tuning.DEGREES))}
+_DEGREE = {"deg": 1.0, "rad": np.pi / 180}
 
 
 @dataclass(eq=False)
@@ -161,7 +161,7 @@ def _screen_channels(result: Screening, channels: list[int]) -> None:
     values = np.ascontiguousarray(unwound.smooth.values[:, list(owners)].T)[..., None]
     wholes = [whole_of[track.channels[0]] for track in owners.values()]
     signals = [
-        Signal(own[:, 0], _NEGLIGIBLE.get(whole.units, 0.0) / track.scale)
+        Signal(own[:, 0], _DEGREE.get(whole.units, 0.0) / track.scale)
         for own, track, whole in zip(values, owners.values(), wholes, strict=True)
     ]
     _add_stretches(result, [*owners.values()], values, glitches(signals, [own.name for own in wholes]))

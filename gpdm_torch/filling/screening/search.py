@@ -36,8 +36,9 @@ def faulty_stretches(
     doubted = doubt > 0
     judged = [point for point, own in enumerate(ties) if own.reach > 0 and (observed & ~doubted)[point].sum() > 1]
     switch = tuning.SWITCH if dips is None else tuning.SLIDE
+    dips = np.zeros(observed.shape) if dips is None else dips
     chances = np.zeros(observed.shape)
-    predicted = {}
+    predicted: dict[int, Array] = {}
     fades = {}
     distrusted = doubted
     waiting = judged
@@ -46,13 +47,14 @@ def faulty_stretches(
             own = ties[point]
             around = _without(positions[own.neighbours], distrusted[own.neighbours])
             motion = fitted.pop(point, None) or Motion(_without(positions[point], doubted[point]), own.reach, around)
-            predicted[point], evidence = _pose(positions[point], distrusted[point], around, own)
-            if dips is None:
-                fades[point] = Fades.of(motion, observed[point])
-            else:
-                evidence += dips[point]
+            mean, evidence = _pose(positions[point], distrusted[point], around, own)
+            # If all go wrong together, only an earlier pass shows that they moved as one.
+            predicted[point] = np.where(np.isnan(mean), predicted.get(point, mean), mean)
+            fades[point] = Fades.of(motion, observed[point])
+            evidence += dips[point]
             evidence[doubt[point] < 0] = -NEVER
-            chances[point] = fault_chances(motion, evidence, switch)
+            witnessed = len(around) > 0 or dips[point].any()
+            chances[point] = fault_chances(motion, evidence, switch, witnessed)
         edges = bad_edges(fades, observed) & (doubt >= 0)
         suspect = edges | (chances > 0.5)
         changed = distrusted != (suspect | doubted)
@@ -79,10 +81,11 @@ def _pose(
 ) -> tuple[Float[Array, "frames d"], Float[Array, " frames"]]:
     """Where the neighbours put a point, and the evidence that it is elsewhere.
 
-    Its distances to them speak where there is no prediction, or where they are broken beyond doubt.
+    Its distances to them speak where there is no prediction.
     """
     mean, variance = from_neighbours(_without(own, distrusted) / ties.reach, around / ties.reach)
     odds = displaced(own / ties.reach - mean, variance + tuning.SLACK**2, np.ones(own.shape[1]))
-    strangeness = ties.strangeness(own, around)
-    odds = np.where(np.isnan(mean[:, 0]) | (strangeness >= tuning.ABRUPT), np.maximum(odds, strangeness), odds)
+    blind = np.flatnonzero(np.isnan(mean[:, 0]))
+    if len(blind):
+        odds[blind] = ties.strangeness(own[blind], around[:, blind])
     return mean, tuning.TEMPER * odds

@@ -3,14 +3,17 @@
 Evidence and costs are log odds, and lengths are in frames. A point's reach is its usual distance to its neighbours.
 """
 
+from typing import TYPE_CHECKING
+
+from gpdm_torch.filling.screening import released_tuning
+
 # Sound motion
 NEIGHBOURS = 6  # that testify about a point: more are slower, fewer are swayed by one bad neighbour
 TAILS = 4.0  # degrees of freedom of every Student's t: fewer forgive more
 USUAL = 0.8  # the quantile of the errors that sets a scale: higher covers rarer motion, lower survives more faults
 LOCAL = 15  # the length of a passage: scales widen where one is restless, and a level that outlasts one is real
 FINEST = 0.003  # reaches: no step's scale is smaller, so that nothing negligible is a fault
-HASTE = 0.1  # of a point's speed, added to the scale of its steps: it spares impacts
-SWAY = 0.04  # the same for its distances to its neighbours
+HASTE = 0.1  # of a signal's speed, added to the scale of its steps: it spares impacts and an unsteady clock
 SLACK = 0.03  # reaches, added to the scale of a pose: it spares rare poses
 
 # Faults
@@ -23,8 +26,8 @@ TEMPER = 0.3  # the weight of a frame's pose and score, since neighbouring frame
 TRUSTED_SCORE = 0.25  # of the recording's good scores: a point with a lower score is no evidence, however it moves
 
 # The edges of gaps
-EDGE = 8  # how far a bad edge reaches
-RARE = 0.025  # the odds of a bad edge, until the recording's own edges say otherwise
+EDGE = 8  # how far a bad edge reaches, the shortest gap that has edges, and the longest tap
+RARE = 0.05  # the odds of a bad edge, until the recording's own edges say otherwise
 WARY = 0.45  # the odds from which no edge is believed: lower spoils fewer fills, and changes more sound points
 
 # Swaps
@@ -45,6 +48,7 @@ DEGREES = 1.0  # a smaller displacement of an angle is negligible
 # The verdict
 SURE = 0.9  # how far the chain is believed, and how often a quick fill lies within its error
 SUDDEN = 0.6  # the jolt, as a share of a displacement or a step, that real motion does not reach
+JITTER = 3.0  # times a point's usual jolt, under which none is sudden: higher leaves more small faults as doubts
 GROSS = 8.0  # the scale of a fault's distance from its fill, in that fill's errors
 DOUBTFUL = 0.2  # the probability from which a frame is weighed, and listed if it is left alone
 
@@ -56,3 +60,9 @@ LOOSE = 0.2  # of a distance and of a point's travel: if every distance varies b
 ERRATIC = 0.3  # points whose distances change by this many reaches in a frame
 MANY = 0.05  # the share of faults at which a repair comes with a warning
 MOST = 0.25  # and at which there is none. Neither counts the faults that a tracker admits to
+
+if not TYPE_CHECKING:  # or a misspelt name would pass the type checker
+
+    def __getattr__(name: str) -> float:
+        """A number that only an earlier release had can still be imported."""
+        return getattr(released_tuning, name)

@@ -7,6 +7,8 @@ error. If the point is sound, a repair moves it z from the truth. If it is wrong
     p (√(z² + 1) − 1) − (1 − p) z
 """
 
+from functools import cache, partial
+
 import numpy as np
 from jaxtyping import Bool, Float
 from scipy.special import expit, logit
@@ -14,8 +16,8 @@ from scipy.special import expit, logit
 from gpdm_torch.data.gaps import Mask, runs
 from gpdm_torch.data.recording import Array
 from gpdm_torch.filling.screening import tuning
-from gpdm_torch.filling.screening.kinds import Stretch, held_frames, stretches_of
-from gpdm_torch.filling.screening.robust import FEWEST, jolts, log_density, norm, quantile
+from gpdm_torch.filling.screening.kinds import Stretch, stretches_of
+from gpdm_torch.filling.screening.robust import FEWEST, held_frames, jolts, log_density, norm, quantile
 
 Path = Float[Array, "frames d"]  # of one point, in reaches
 Marks = Bool[Mask, " frames"]
@@ -36,13 +38,16 @@ def verdict(
     questioned = (chances > tuning.DOUBTFUL) | edge
     if not questioned.any():
         return []
-    replace = edge | (chances > 0.5) & held_frames(own)
     distances = np.zeros(len(own))
     distances[questioned], errors = misses(own, predicted, questioned)
+    replace = edge.copy()
+    for start, stop in runs((chances > 0.5) & held_frames(own)).tolist():
+        replace[start:stop] |= np.ptp(distances[start:stop]) > tuning.SLACK  # frozen while it should have moved
     z = distances[questioned] / errors
     chances = chances.copy()
     chances[questioned] = posterior(chances[questioned], z)
-    chances[_may_be_real(own, predicted, distances, questioned, unlikely) & (chances > 0.5)] = 0.5
+    if (likely := chances > 0.5).any():
+        chances[likely & _may_be_real(own, predicted, distances, questioned, unlikely)] = 0.5
     replace[questioned] |= gain(chances[questioned], z) > 0
     chances[replace & (chances < 0.5)] = 0.5
     listed = (unlikely | (chances > tuning.DOUBTFUL)) & ~replace
@@ -82,23 +87,37 @@ def _may_be_real(
     """The stretches that leave and return smoothly, and that the tracker stands by.
 
     A slow error looks just like a gesture that is made once, so it is never more likely than not. A stretch is smooth
-    if its jolts are small beside its distance from the fill, or beside the smooth steps around it. A jolt that
-    its neighbours share, as when a camera is moved, does not count.
+    if its jolts are small beside its distance from the fill, or beside the smooth steps around it. A filter spreads
+    a jump over two frames, so a stretch that is too long to be a tap is also judged by its steps over two.
     """
     seen = np.flatnonzero(~np.isnan(own[:, 0]))
-    steps = np.diff(own[seen], axis=0)
-    apart = np.pad(norm(steps - np.diff(predicted[seen], axis=0)), 1)
-    sizes = norm(jolts(steps))
-    sizes[tuning.DISTINCT * apart < sizes] = 0
-    speeds = np.pad(norm(steps), 1)
-    speeds[sizes > tuning.SUDDEN * speeds] = 0
+    jolts_over = cache(partial(_own_jolts, own[seen], predicted[seen], questioned[seen]))
+    single = jolts_over(1)
+    speeds = np.pad(norm(np.diff(own[seen], axis=0)), 1)
+    speeds[single > tuning.SUDDEN * speeds] = 0
     smooth = np.zeros_like(questioned)
     for start, stop in runs(questioned[seen]).tolist():
         frames = seen[start:stop]
         around = [*speeds[max(start - 2, 0) : start], *speeds[stop + 1 : stop + 3]]
-        extent = max([distances[frames].mean(), *around])
-        smooth[frames] = sizes[start : stop + 1].max() < tuning.SUDDEN * extent and not unlikely[frames].any()
+        extent = max([distances[frames].max(), *around])
+        jolt = single[start : stop + 1].max()
+        if stop - start > tuning.EDGE:
+            jolt = max(jolt, jolts_over(2)[start:stop].max())
+        smooth[frames] = jolt < tuning.SUDDEN * extent and not unlikely[frames].any()
     return smooth
+
+
+def _own_jolts(own: Path, predicted: Path, questioned: Marks, lag: int) -> Array:
+    """Element i is the jolt of the step from frame i − 1 over `lag` frames.
+
+    It is 0 if it is within the point's jitter, or if the neighbours share it, as when a camera is moved.
+    """
+    steps = own[lag:] - own[:-lag]
+    sizes = norm(jolts(steps, lag))
+    believed = ~(questioned[lag:] | questioned[:-lag])
+    jitter = tuning.JITTER * quantile(sizes[1:-1][believed], tuning.USUAL)
+    unshared = np.pad(norm(steps - (predicted[lag:] - predicted[:-lag])), 1)
+    return np.where((sizes < jitter) | (tuning.DISTINCT * unshared < sizes), 0, sizes)
 
 
 def _from_a_line(values: Path, questioned: Marks) -> tuple[Array, Array]:

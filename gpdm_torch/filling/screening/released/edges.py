@@ -4,7 +4,7 @@ import numpy as np
 from jaxtyping import Bool, Int
 
 from gpdm_torch.data.gaps import Mask, runs
-from gpdm_torch.filling.screening.released import tuning
+from gpdm_torch.filling.screening import released_tuning as tuning
 from gpdm_torch.filling.screening.released.candidates import Stretch
 from gpdm_torch.filling.screening.robust import Frames
 

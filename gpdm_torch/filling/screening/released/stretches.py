@@ -7,9 +7,9 @@ from jaxtyping import Float
 
 from gpdm_torch.data.gaps import Mask
 from gpdm_torch.data.recording import Array
+from gpdm_torch.filling.screening import released_tuning as tuning
 from gpdm_torch.filling.screening.body import Ties
 from gpdm_torch.filling.screening.motion import Errors, Motion
-from gpdm_torch.filling.screening.released import tuning
 from gpdm_torch.filling.screening.released.candidates import Candidates
 from gpdm_torch.filling.screening.robust import Frames, displaced, summed, totals
 

@@ -1,4 +1,4 @@
-"""The numbers that these parts were released with."""
+"""The numbers of the earlier screening in `released`, as they were released."""
 
 ABRUPT = 10.0  # the most that one step can say. It is less than START, so a lone real step is never a fault
 AGAIN = 7.0  # the cost of another jump inside a fault
@@ -22,3 +22,11 @@ SCORED = 5.0  # the further cost of a bad edge beside doubted frames, where the 
 START = 13.0  # the cost of a fault: higher changes fewer sound points, and misses more small faults
 START_AT_END = 8.0  # the same for a short one at an end of the recording, where only one step can show it
 WARY = 0.45  # the odds of a bad edge from which none is believed: lower spoils fewer fills, and changes sound points
+
+# Nothing uses these any more. They stay so that a program that imports them still runs.
+ALIKE = 0.3
+GOOD_SCORE = 0.75
+START_DOUBTED = 9.0
+SWAY = 0.04
+VAGUE = 0.15
+WITNESSES = 25
