@@ -5,7 +5,8 @@ lie at a distance that the two points never have. The usual distance L₀ ± s t
 
     L ← L − (L − L₀) v / (v + v_neighbour + (c s)²)
 
-where v is a point's variance along each axis. A fill that is surer than the distance hardly moves.
+where v is a point's variance along each axis. A fill that is surer than the distance hardly moves. None moves
+by more than √v, since the neighbour may be the one that is wrong.
 """
 
 import numpy as np
@@ -51,5 +52,7 @@ def _pull(mean: Float[Array, "n 2 d"], std: Float[Array, "n 2 d"], lengths: Floa
     variance = (std**2).mean(2)
     with np.errstate(invalid="ignore", divide="ignore"):
         gain = variance[:, 0] / (variance.sum(1) + _DISCOUNT**2 * np.nanvar(lengths))
-        move = line * (gain * (np.nanmean(lengths) / length - 1))[:, None]
+        limit = np.sqrt(variance[:, 0])
+        change = (gain * (np.nanmean(lengths) - length)).clip(-limit, limit)
+        move = line * (change / length)[:, None]
     return np.where(np.isfinite(move), move, 0)

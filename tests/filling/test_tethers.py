@@ -26,7 +26,7 @@ def toe_length(positions):
 
 
 def test_an_unsure_fill_returns_to_its_distance_and_nothing_else_moves():
-    before, after = tethered(slice(100, 130), std=40.0)
+    before, after = tethered(slice(100, 130), std=80.0)
     assert np.abs(toe_length(before) - toe_length(TRUTH)).max() > 30
     assert_allclose(toe_length(after), toe_length(TRUTH), atol=3)
     assert np.linalg.norm(after - TRUTH) < np.linalg.norm(before - TRUTH)
@@ -35,6 +35,11 @@ def test_an_unsure_fill_returns_to_its_distance_and_nothing_else_moves():
 
 def test_a_fill_that_is_surer_than_the_distance_stays():
     assert_allclose(*tethered(slice(100, 130), std=0.01), atol=0.05)
+
+
+def test_a_fill_moves_by_no_more_than_its_error_bar():
+    before, after = tethered(slice(100, 130), std=10.0)
+    assert_allclose(np.linalg.norm(after - before, axis=2).max(), 10)
 
 
 def test_a_point_that_is_seldom_seen_is_not_tied():

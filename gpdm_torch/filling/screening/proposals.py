@@ -8,11 +8,11 @@ from itertools import chain
 import numpy as np
 from jaxtyping import Bool
 
-from gpdm_torch.data.gaps import Mask
+from gpdm_torch.data.gaps import Mask, runs
 from gpdm_torch.filling.screening.body import Positions, Ties
 from gpdm_torch.filling.screening.motion import Motion
 from gpdm_torch.filling.screening.reversals import reversals
-from gpdm_torch.filling.screening.robust import norm, summed
+from gpdm_torch.filling.screening.robust import norm, spaced, summed
 
 Pair = tuple[int, int]
 Exchange = tuple[Pair, ...]
@@ -47,12 +47,12 @@ class Signs:
 
 
 def proposals(positions: Positions, ties: list[Ties], signs: Signs, mirrored: Sequence[Pair]) -> list[Exchange]:
-    """Pairs in which one point goes on where the other left off, and those that do so together."""
+    """Pairs in which one point goes on where the other left off or fits its place, and those that do so together."""
     unsettled = signs.broken | np.diff(signs.seen, prepend=signs.seen[:, :1]) & signs.seen
     together: dict[int, set[Pair]] = defaultdict(set)
     for frame, pair in chain(_continuations(positions, signs, unsettled), _reversed(positions, ties, mirrored)):
         together[frame].add(pair)
-    singles = Counter((pair,) for pairs in together.values() for pair in pairs)
+    singles = Counter([*((pair,) for pairs in together.values() for pair in pairs), *_fitting(positions, ties, signs)])
     groups = Counter(tuple(sorted(pairs)) for pairs in together.values())
     if mirrored:
         both = unsettled[np.array(mirrored)].all(1)
@@ -80,3 +80,17 @@ def _reversed(positions: Positions, ties: list[Ties], mirrored: Sequence[Pair]) 
     tied = {(min(i, j), max(i, j)) for i, own in enumerate(ties) for j in own.neighbours.tolist()}
     for one, other in sorted(tied.union(mirrored)):
         yield from ((frame, (one, other)) for frame in reversals(positions[one] - positions[other])[1].tolist())
+
+
+def _fitting(positions: Positions, ties: list[Ties], signs: Signs) -> Iterator[Exchange]:
+    """In the middle of each stretch in which a point is misplaced, the point that fits its ties, if one does."""
+    for point, own in enumerate(ties):
+        frames = spaced(runs(signs.misplaced[point]).sum(1) // 2, _MOST)
+        if not len(own.neighbours) or not len(frames):
+            continue
+        distances = norm(positions[:, None, frames] - positions[own.neighbours[:, None], frames]).swapaxes(1, 2)
+        squares = (distances / own.reach - own.usual) ** 2 / own.variance
+        misfit = np.nan_to_num(squares, nan=_STARTLING).clip(max=2 * _STARTLING).mean(2)
+        for other in misfit.argmin(0)[misfit.min(0) < _STARTLING].tolist():
+            if other != point:
+                yield ((min(point, other), max(point, other)),)
