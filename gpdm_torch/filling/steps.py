@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -90,7 +90,8 @@ class Filler:
         if self.max_std is not None:
             positive_number("max_std", self.max_std)
         if self.model is None:
-            self.config = algo_config(self.algo, self.overrides, self.config_dir)
+            if self.overrides or self.algo != "auto" or self.config_dir is not None:
+                _ = self.config  # so that a wrong setting is refused before any work
         elif self.overrides or self.algo != "auto":
             raise GpdmError(
                 "A trained model has its own algorithm and settings. Give a model or an algorithm, not both."
@@ -99,6 +100,11 @@ class Filler:
             raise GpdmError("A trained model learns from no other trials. Give a model or a reference, not both.")
         elif not isinstance(self.model, Model):
             self.model = load(self.model, self.device)
+
+    @cached_property
+    def config(self) -> Any:
+        """The algorithm's settings. A recording with nothing to fill never needs the default ones."""
+        return algo_config(self.algo, self.overrides, self.config_dir)
 
     def fill(
         self,

@@ -93,7 +93,7 @@ class Motion:
         weights = np.where(self.part, min(1, self.size / max(distances, 1)), 1)  # they say no more than d coordinates
         unusual = summed(np.fmax(errors**2 / variance, 0)) > len(self.part)  # the other rows are spared the work
         odds = np.zeros(len(errors))
-        odds[unusual] = displaced(errors[unusual], variance[unusual], weights)
+        odds[unusual] = displaced(errors.compress(unusual, 0), variance.compress(unusual, 0), weights)
         return odds.clip(0)
 
     @cached_property
@@ -125,7 +125,7 @@ class Motion:
         means = np.fmax(squares, 0) @ parts / np.maximum(~np.isnan(squares) @ parts, 1)
         for part, own in enumerate(means.T):
             around = np.interp(np.arange(len(steps)), frames, median_filter(own, tuning.LOCAL, mode="mirror"))
-            self.unrest[:, self.part == part] = np.sqrt(np.maximum(around, 1))[:, None]
+            self.unrest.T[self.part == part] = np.sqrt(np.maximum(around, 1))
 
 
 def _velocities(steps: Float[Array, "frames signals"]) -> tuple[Array, np.ndarray]:

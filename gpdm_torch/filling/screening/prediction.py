@@ -39,7 +39,7 @@ def from_neighbours(own: Float[Array, "frames d"], around: Positions) -> Predict
     if len(around) < 2 or complete.sum() < 2 * tuning.SHORTEST:
         return Prediction(*np.full((2, *own.shape), np.nan))
     present = ~np.isnan(around[..., 0])
-    centre = np.nansum(around, 0) / present.sum(0).clip(1)[:, None]
+    centre = np.where(np.isnan(around), 0, around).sum(0) / present.sum(0).clip(1)[:, None]
     poses = np.hstack([*(around - centre), own - centre])
     blocks = (complete.cumsum() - 1).clip(0) * _BLOCKS // complete.sum()
     weights = _typicality(norm(around - own).compress(complete, 1))
@@ -73,14 +73,16 @@ def conditional(
     centres = means.take(blocks, 0)
     offsets = x - centres[:, :width]
     offsets[missing] = 0
-    mean, variance = np.full((2, len(x), size), np.nan)
+    shifts = np.full((len(x), size), np.nan)
+    q = np.full(len(x), np.nan)
+    group_of = np.zeros(len(x), int)
     for group in np.flatnonzero(known.sum(1) >= 2 * size).tolist():  # one neighbour gives no direction
         frames = groups[group]
         own = offsets.take(frames, 0)
-        q = np.einsum("ij,ij->i", own @ precisions[group], own)
-        mean[frames] = own @ slopes[group]
-        variance[frames] = (tuning.TAILS + q)[:, None] * unexplained[group]
-    return Prediction(mean + centres[:, width:], variance)
+        shifts[frames] = own @ slopes[group]
+        q[frames] = np.einsum("ij,ij->i", own @ precisions[group], own)
+        group_of[frames] = group
+    return Prediction(centres[:, width:] + shifts, (tuning.TAILS + q)[:, None] * unexplained.take(group_of, 0))
 
 
 def _often_seen(around: Positions, seen: Bool[Mask, " frames"]) -> tuple[Positions, Bool[Mask, " frames"]]:
@@ -105,8 +107,8 @@ def _typicality(distances: Float[Array, "k n"]) -> Float[Array, " n"]:
 def _alike(keys: Int[Frames, " frames"]) -> list[Frames]:
     """The frames that share each key."""
     order = np.argsort(keys, kind="stable")
-    ends = np.flatnonzero(np.diff(keys[order], prepend=-1, append=-1))
-    return [order[start:stop] for start, stop in pairwise(ends.tolist())]
+    cuts = np.flatnonzero(np.diff(keys[order])) + 1
+    return [order[start:stop] for start, stop in pairwise([0, *cuts.tolist(), len(keys)])]
 
 
 def _moments(

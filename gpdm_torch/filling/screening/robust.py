@@ -62,10 +62,13 @@ def jolts(steps: Float[Array, "n d"], lag: int = 1) -> Float[Array, "n+2 d"]:
 
     Smooth motion has small ones, and so has a corner, such as a bounce. A step spans `lag` frames.
     """
-    beside = np.pad(steps, ((lag, lag), (0, 0)))
-    differences = steps - np.array([beside[: -2 * lag], beside[2 * lag :], np.zeros_like(steps)])
-    least = differences[norm(differences).argmin(0), np.arange(len(steps))]
-    return np.pad(least, ((1, 1), (0, 0)))
+    differences = np.array([steps, steps, steps])
+    differences[0, lag:] -= steps[:-lag]
+    differences[1, :-lag] -= steps[lag:]
+    nearest = summed(differences**2).argmin(0)
+    least = np.zeros((len(steps) + 2, steps.shape[1]))
+    least[1:-1] = differences.reshape(-1, steps.shape[1]).take(nearest * len(steps) + np.arange(len(steps)), 0)
+    return least
 
 
 def cancel(away: Float[Array, "*batch d"], back: Float[Array, "*batch d"]) -> Bool[NDArray, "*batch"]:

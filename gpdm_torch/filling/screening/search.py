@@ -73,7 +73,9 @@ def faulty_stretches(
 
 
 def _without(positions: Float[Array, "*n d"], hidden: Bool[Mask, "*n"]) -> Float[Array, "*n d"]:
-    return np.where(hidden[..., None], np.nan, positions)
+    shown = positions.copy()
+    shown[hidden] = np.nan
+    return shown
 
 
 def _pose(

@@ -91,9 +91,10 @@ def _may_be_real(
     a jump over two frames, so a stretch that is too long to be a tap is also judged by its steps over two.
     """
     seen = np.flatnonzero(~np.isnan(own[:, 0]))
-    jolts_over = cache(partial(_own_jolts, own[seen], predicted[seen], questioned[seen]))
+    own = own.take(seen, 0)
+    jolts_over = cache(partial(_own_jolts, own, predicted.take(seen, 0), questioned[seen]))
     single = jolts_over(1)
-    speeds = np.pad(norm(np.diff(own[seen], axis=0)), 1)
+    speeds = np.pad(norm(np.diff(own, axis=0)), 1)
     speeds[single > tuning.SUDDEN * speeds] = 0
     smooth = np.zeros_like(questioned)
     for start, stop in runs(questioned[seen]).tolist():
@@ -130,7 +131,7 @@ def _from_a_line(values: Path, questioned: Marks) -> tuple[Array, Array]:
     frames = np.flatnonzero(questioned)
     if len(known) < FEWEST:
         return np.full(len(frames), np.nan), np.full(len(frames), np.nan)
-    line = np.column_stack([np.interp(np.arange(len(values)), known, column) for column in values[known].T])
+    line = np.column_stack([np.interp(np.arange(len(values)), known, column) for column in values.take(known, 0).T])
     distance = norm(values[frames] - line[frames])
 
     after = np.searchsorted(known, frames).clip(1, len(known) - 1)[:, None]
@@ -139,5 +140,5 @@ def _from_a_line(values: Path, questioned: Marks) -> tuple[Array, Array]:
     nearby = after + stride * np.arange(-2 * tuning.LOCAL, 2 * tuning.LOCAL)
     middles = np.concatenate([known, known[::-1]]).take(nearby, mode="wrap")  # reflected at the ends
     chords = (line.take(middles - lag, 0, mode="clip") + line.take(middles + lag, 0, mode="clip")) / 2
-    error = quantile(norm(values[middles] - chords), tuning.SURE)
+    error = quantile(norm(values.take(middles, 0) - chords), tuning.SURE)
     return distance, np.where(np.isnan(distance), np.nan, error)
