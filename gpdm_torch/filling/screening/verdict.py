@@ -47,7 +47,7 @@ def verdict(
     chances = chances.copy()
     chances[questioned] = posterior(chances[questioned], z)
     if (likely := chances > 0.5).any():
-        chances[likely & _may_be_real(own, predicted, distances, questioned, unlikely)] = 0.5
+        chances[likely & ~replace & _may_be_real(own, predicted, distances, questioned, unlikely)] = 0.5
     replace[questioned] |= gain(chances[questioned], z) > 0
     chances[replace & (chances < 0.5)] = 0.5
     listed = (unlikely | (chances > tuning.DOUBTFUL)) & ~replace
