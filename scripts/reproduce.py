@@ -13,6 +13,7 @@ from gpdm_torch.evaluation.experiment import (
     Record,
     import_code,
     jobs,
+    published_columns,
     read_experiment,
     run_job,
     saved_records,
@@ -61,7 +62,8 @@ def print_tables(experiment: Record, output: Path, stale: bool) -> None:
     mark = f" (STALE: {outdated} results are of other code)" if outdated and stale else ""
     records = saved_records(experiment, output, stale)
     for title, table in experiment["tables"].items():
-        print(f"\n{experiment['title']}: {title}{mark}\n\n{pivot(records, **table)}")
+        text = pivot(records, planned=published_columns(experiment, table), **table)
+        print(f"\n{experiment['title']}: {title}{mark}\n\n{text}")
 
 
 if __name__ == "__main__":

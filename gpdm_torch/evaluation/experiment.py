@@ -36,6 +36,15 @@ def jobs(experiment: Record, only: Mapping[str, Sequence[str]] | None = None) ->
                 yield job
 
 
+def published_columns(experiment: Record, table: Record) -> list[Any]:
+    """The swept values that head a table with published figures, whether or not their jobs have run."""
+    if "published" not in table:
+        return []
+    where = table.get("where", {})
+    shown = [job for job in jobs(experiment) if all(job.get(key) == value for key, value in where.items())]
+    return list(dict.fromkeys(job[table["columns"]] for job in shown if table.get("columns") in job))
+
+
 def result_path(experiment: Record, job: Record, folder: Path) -> Path:
     """Where the job's result is kept, under a name made of the job and of the code that it depends on."""
     task = experiment["task"]

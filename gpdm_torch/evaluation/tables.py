@@ -25,16 +25,18 @@ def pivot(
     average: bool = False,
     digits: int = 2,
     published: Mapping[Any, Sequence[float | None]] | None = None,
+    planned: Sequence[Any] = (),
 ) -> str:
     """The mean of `metric` for each value of `rows` and `columns`. Without `columns`, each metric is a column.
 
     `spread` names the key, such as the seed, over which to give a standard deviation. `published` holds a paper's
-    figures for each row, in the order of the columns, and they are printed in brackets.
+    figures for each row, in the order of the columns, and they are printed in brackets. `planned` lists columns
+    that keep their place without any results, so that those figures stay under the right headers.
     """
     kept = [r for r in records if all(r.get(key) == value for key, value in (where or {}).items())]
     metrics = [metric] if isinstance(metric, str) else list(metric)
     cells = [(r[rows], r[columns] if columns else m, r, r.get(m)) for r in kept for m in metrics]
-    headers = list(dict.fromkeys(column for _, column, _, _ in cells))
+    headers = list(dict.fromkeys([*planned, *(column for _, column, _, _ in cells)]))
     table = [[rows, *map(str, headers), *(["mean"] if average else [])]]
     for row in dict.fromkeys(row for row, _, _, _ in cells):
         groups = [[(r, v) for a, b, r, v in cells if (a, b) == (row, header) and v is not None] for header in headers]

@@ -7,7 +7,14 @@ from scipy.stats import norm
 
 from gpdm_torch import Estimate
 from gpdm_torch.config import config_files
-from gpdm_torch.evaluation.experiment import jobs, read_experiment, result_path, run_job, saved_records
+from gpdm_torch.evaluation.experiment import (
+    jobs,
+    published_columns,
+    read_experiment,
+    result_path,
+    run_job,
+    saved_records,
+)
 from gpdm_torch.evaluation.metrics import score
 from gpdm_torch.evaluation.tables import pivot
 
@@ -38,6 +45,14 @@ def test_a_sweep_keeps_its_finished_jobs_and_pivots_them(tmp_path):
     assert [result_path(experiment, job, tmp_path).exists() for job in jobs(experiment)] == [True] * 4 + [False] * 4
     table = pivot(saved_records(experiment, tmp_path), "a", "value", "b", None, "seed", True, 1, {1: [9, 19]})
     assert table.splitlines()[-1].split("|")[2:-1] == [" 11.0 ± 1.4 (9.0) ", " 21.0 ± 1.4 (19.0) ", " 16.0 (14.0) "]
+
+
+def test_published_figures_stay_under_their_columns_when_some_jobs_have_not_run(tmp_path):
+    experiment = {"name": "x", "task": f"{__name__}:product", "sweep": [{"a": [1], "b": [10, 20], "seed": [0]}]}
+    table = {"rows": "a", "metric": "value", "columns": "b", "digits": 0, "published": {1: [9, 19]}}
+    run_job(experiment, next(jobs(experiment, {"b": ["20"]})), tmp_path)
+    text = pivot(saved_records(experiment, tmp_path), planned=published_columns(experiment, table), **table)
+    assert [cell.strip() for cell in text.splitlines()[-1].split("|")[2:-1]] == ["– (9)", "20 (19)"]
 
 
 @pytest.mark.parametrize("name", config_files("experiment"))
