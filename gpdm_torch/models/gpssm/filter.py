@@ -103,13 +103,17 @@ class Filter:
         else:
             old_state = around[0] if around else belief.state
             motion = linearise(lambda states: self.step(states, control, belief.unseen), old_state)
-            ahead = _Forecast(motion.at(belief.mean), motion.slope @ belief.root, motion.variance)
+            ahead = _Forecast(motion.at(belief.mean), motion.slope @ belief.root, self._process_noise(motion, belief))
         if around:
             new_state = around[1]
         else:
             new_state = Gaussian(ahead.mean, upper_root(ahead.spread @ ahead.spread.mT + torch.diag_embed(ahead.noise)))
         emission = linearise(lambda states: (self.decode(states), None), new_state)
         return self._update(belief, ahead, emission, frame)
+
+    def _process_noise(self, motion: Line, belief: Belief) -> Float[Tensor, "batch state"]:
+        """Its variance. Like every variance in the filter, it is in units of the sequence's level κ²."""
+        return motion.variance
 
     def _update(self, belief: Belief, ahead: _Forecast, emission: Line, frame: Tensor) -> tuple[Belief, Link]:
         """Bayesian linear regression of the frame on ξ = (ε, z′ − its forecast), the old and the new state together."""
@@ -150,6 +154,13 @@ class Filter:
             unseen=(belief.unseen + 1) * frame.isnan().all(-1),
         )
         return new, Link(shift[:, :size], root[:, :size, size:], root[:, :size, :size])
+
+
+class StrictFilter(Filter):
+    """A filter in which a sequence's level does not widen the process noise. It divides by the level so far."""
+
+    def _process_noise(self, motion: Line, belief: Belief) -> Float[Tensor, "batch state"]:
+        return motion.variance / belief.evidence.level()[:, None].square()
 
 
 def _prior_rows(ahead: _Forecast) -> Float[Tensor, "batch twice_state twice_state"]:

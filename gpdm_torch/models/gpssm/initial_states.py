@@ -57,6 +57,8 @@ def guess_states(sequences: list[Array], controls: list[Array], latent_dim: int,
     def gathered(parts: list[Array], ahead: int = 0) -> Array:
         return np.concatenate([part[rows + ahead] for part, rows in zip(parts, usable, strict=True)])
 
+    first = gathered(summaries)[0] @ directions
+    directions = directions * np.where(first < 0, -1, 1)  # rounding must not decide an eigenvector's sign
     latents = gathered(summaries) @ directions
     spread = np.maximum(latents.std(0), 1e-3 * latents.std(0).max() + 1e-9)
     following = gathered(summaries, 1) @ directions
@@ -123,7 +125,8 @@ def _principal_components(sequences: list[Array]) -> list[Array]:
     """The leading ones, scaled so that their variances add up to one, like that of a control."""
     frames = np.concatenate(sequences)
     variances, axes = np.linalg.eigh(frames.T @ frames / len(frames))
-    scaled = axes[:, -COMPONENTS:] / np.sqrt(variances[-COMPONENTS:].sum() + 1e-12)
+    count = np.clip(frames.any(0).sum(), 1, COMPONENTS)  # constant channels supply none
+    scaled = axes[:, -count:] / np.sqrt(variances[-count:].sum() + 1e-12)
     return [sequence @ scaled for sequence in sequences]
 
 

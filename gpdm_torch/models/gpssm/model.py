@@ -131,7 +131,7 @@ class GPSSM(Learning):
         first = torch.nn.functional.pad(self._start(start), (0, 1)).repeat(draws.count, 1, 1)
         level = torch.ones_like(first[0, :, 0])
         if samples is None:
-            later = rollout(self.system.transition.marginal_step(), first, steps, first.new_zeros(1, 1, frames, 1))
+            later = rollout(self.system.transition.mean_step(), first, steps, first.new_zeros(1, 1, frames, 1))
         else:
             first[..., -1] = self.system.transition.tempo_std * draws.like(level)
             later = self.system.simulate(first, steps, level, draws)
@@ -148,7 +148,7 @@ class GPSSM(Learning):
         """The marginal density, with the states, the tempo and the noise integrated out by the filter."""
 
         def log_density(batch: Padded) -> tuple[Tensor]:
-            return (self.system.observe(*batch).evidence.log_density(),)
+            return (self.system.log_density(*batch),)
 
         sequences, inputs = _from_first_observed(*self._standardised_input(y, controls))
         found = in_batches(log_density, sequences, inputs, self.values.shape[1])

@@ -10,12 +10,14 @@ from gpdm_torch.models.gpssm.draws import Draws
 
 WHITE_FLOOR = 1e-6  # the least variance of a value, in standardised units
 FIRST_MEMORIES = (1.0, 30.0)  # time scales for which the passing deviation and the style last
+TEMPO_EFFECT = 2.0  # λ. A wider prior lets the tempo stand for any style that the channels share
 GAINS_FROM = 2  # the gains' place in r, after the deviation and the offset
 
 
 class ChannelNoise(nn.Module):
-    """A channel is  y = h(x) + ψ(x)ᵀ r + white noise,  with  ψ(x) = [1, 1, x].
+    """A channel is  y = h(x) + c s + ψ(x)ᵀ r + white noise,  with  ψ(x) = [1, 1, x].
 
+    c is how the pose changes with the tempo s, so that even one frame says something of the tempo.
     r holds a passing deviation and the sequence's style: an offset, and a gain on each latent coordinate.
     Each part of r is a stationary autoregression:
 
@@ -36,6 +38,7 @@ class ChannelNoise(nn.Module):
         self.log_white_std = nn.Parameter(torch.zeros(channels))
         self.log_std = nn.Parameter(torch.zeros(channels, GAINS_FROM + 1))  # the gains share one
         self.log_memory = nn.Parameter(torch.tensor([math.log(m) for m in FIRST_MEMORIES]).repeat(channels, 1))
+        self.raw_tempo_effect = nn.Parameter(torch.zeros(channels))
         self.register_buffer("time_scale", torch.tensor(1.0))
 
     @property
@@ -52,6 +55,15 @@ class ChannelNoise(nn.Module):
     def stationary(self) -> Float[Tensor, "parts parts channels"]:
         """The covariance of r before anything has been seen."""
         return torch.diag_embed(self.std.square().T, dim1=0, dim2=1).contiguous()
+
+    @property
+    def tempo_effect(self) -> Float[Tensor, " channels"]:
+        """c = λ σ w, where σ is the spread of the deviation and the offset together, and w has a standard prior."""
+        return TEMPO_EFFECT * self.std[:GAINS_FROM].norm(dim=0) * self.raw_tempo_effect
+
+    def penalty(self) -> Float[Tensor, ""]:
+        """−ln p(w), up to a constant."""
+        return 0.5 * self.raw_tempo_effect.square().sum()
 
     def persistence(self, lead: Tensor | float = 1.0) -> Float[Tensor, "*lead parts channels"]:
         """ρ to the power `lead`: the share of r that is left after so many frames."""

@@ -9,7 +9,7 @@ from torch import Tensor, nn
 from torch.utils._pytree import tree_map
 
 from gpdm_torch.models.gpssm.draws import Draws
-from gpdm_torch.models.gpssm.filter import Belief, Decoder, Filter
+from gpdm_torch.models.gpssm.filter import Belief, Decoder, Filter, StrictFilter
 from gpdm_torch.models.gpssm.first_state import FirstState
 from gpdm_torch.models.gpssm.noise import ChannelNoise, decayed
 from gpdm_torch.models.gpssm.sparse_gp import SparseGP
@@ -60,14 +60,20 @@ class StateSpace(nn.Module):
         self.noise = ChannelNoise(channels, latent_dim)
 
     def penalty(self) -> Float[Tensor, ""]:
-        """What the priors of the two functions add to the objective."""
-        return self.transition.function.penalty() + self.emission.penalty()
+        """What the priors add to the objective."""
+        return self.transition.function.penalty() + self.emission.penalty() + self.noise.penalty()
 
     def decoder(self) -> Decoder:
-        """The posterior mean of h, which takes states or latent coordinates. The channels' noise covers its errors."""
+        """The posterior mean of h, plus the tempo's effect. Latent coordinates alone are taken at the usual tempo."""
         features = self.emission.features()
         weights = self.emission.weight_mean()
-        return lambda states: features(states[..., : self.latent_dim])[0] @ weights
+        tempo_effect = self.noise.tempo_effect
+
+        def decode(states: Tensor) -> Tensor:
+            poses = features(states[..., : self.latent_dim])[0] @ weights
+            return poses if states.shape[-1] == self.latent_dim else poses.addcmul_(states[..., -1:], tempo_effect)
+
+        return decode
 
     def decoder_variance(self, states: Tensor) -> Float[Tensor, "... channels"]:
         """The posterior variance of h."""
@@ -79,7 +85,7 @@ class StateSpace(nn.Module):
         return self.noise.loading(states).square() @ self.noise.std.square() + self.noise.white
 
     def filter(self) -> Filter:
-        """A filter under the present parameters."""
+        """A filter under the present parameters, with f integrated out."""
         return Filter(self.transition.marginal_step(), self.decoder(), self.noise)
 
     def begin(self, kalman: Filter, frame: Float[Tensor, "batch channels"], centres: Tensor | None = None) -> Belief:
@@ -96,7 +102,18 @@ class StateSpace(nn.Module):
 
     def observe(self, frames: Frames, controls: Controls, lengths: list[int] | None = None) -> Belief:
         """Filter a batch, and return the belief at each sequence's last frame. Frames after `lengths` are padding."""
-        kalman = self.filter()
+        return self._follow(self.filter(), frames, controls, lengths)
+
+    def log_density(self, frames: Frames, controls: Controls, lengths: list[int] | None = None) -> Tensor:
+        """ln p(y) of each sequence, under the posterior mean of f and the process noise as it was learned.
+
+        Prediction gives the state more freedom, so as not to lose a new performer. Here that freedom would let a
+        path stand still, and a frozen pose would be likelier than real motion.
+        """
+        kalman = StrictFilter(self.transition.mean_step(), self.decoder(), self.noise)
+        return self._follow(kalman, frames, controls, lengths).evidence.log_density()
+
+    def _follow(self, kalman: Filter, frames: Frames, controls: Controls, lengths: list[int] | None) -> Belief:
         belief = last = self.begin(kalman, frames[:, 0])
         ends = set(lengths or ())
         for t, frame in enumerate(frames.unbind(1)):

@@ -18,7 +18,7 @@ PULL_WIDTH = 0.4  # b, in standard deviations of the training states
 USUAL_RANGE = 2.5  # of each coordinate, in the same unit
 OUTSIDE_PULL = 2.0
 FIRST_PULL = 1.0
-FIRST_NOISE_STD = 0.1  # over one time scale
+FIRST_NOISE_STD = 0.01  # over one time scale. Training raises it where it is needed, but is slow to lower it
 FIRST_TEMPO_STD = 0.02
 LEAST_TEMPO_STD = 0.025  # a few sequences cannot show it, since f can learn each one's tempo by heart
 TEMPO_MEMORY = 50.0  # time scales
@@ -90,6 +90,10 @@ class Transition(nn.Module):
         2n + 1 times, until the state has moved on to where f has other errors.
         """
         return self._step(self.function.weight_mean(), self.function.weight_variance())
+
+    def mean_step(self) -> Step:
+        """A step with the posterior mean of f."""
+        return self._step(self.function.weight_mean(), None)
 
     def sampled_step(self, draws: Draws) -> Step:
         """A step in which each path keeps its own draw of f. The states are paths × batch × state."""

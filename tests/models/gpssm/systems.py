@@ -19,10 +19,10 @@ class EvenTempo(Transition):
         return torch.zeros_like
 
 
-def oscillator(frames, seed, channels=6):
-    """A lopsided cycle of 20 frames, seen through fixed nonlinear channels."""
+def oscillator(frames, seed, channels=6, tempo=1.0):
+    """A lopsided cycle of 20 frames at the usual tempo, seen through fixed nonlinear channels."""
     random = np.random.default_rng(seed)
-    phase = random.uniform(0, 2 * np.pi) + 2 * np.pi * np.arange(frames) / 20
+    phase = random.uniform(0, 2 * np.pi) + 2 * np.pi * tempo * np.arange(frames) / 20
     phase = phase + 0.5 * np.sin(phase)
     mixing = np.random.default_rng(0).normal(size=(4, channels))
     harmonics = np.column_stack([np.cos(phase), np.sin(phase), 0.4 * np.cos(2 * phase), 0.4 * np.sin(3 * phase)])

@@ -20,7 +20,7 @@ OUTPUT, INPUT = machine(420, 0)
 
 
 @cache
-def cycle_model(steps=60):
+def cycle_model(steps=80):
     return gt.fit(TRAINING, "gpssm", steps=steps, horizon=20, inducing_points=20)
 
 
@@ -71,6 +71,23 @@ def test_a_sequence_with_its_own_offset_and_amplitude_is_followed_with_wider_err
     familiar, strange = model.impute([np.where(gap, np.nan, y) for y in (NEW[2], stranger)])
     assert np.abs(strange.mean - stranger)[50:60].mean() < 0.5 * np.abs(NEW[2] - stranger)[50:60].mean()
     assert strange.std.mean() > 1.2 * familiar.std.mean()
+
+
+def test_one_frame_tells_the_tempo_where_the_pose_changes_with_it():
+    def leaning(tempo, seed):
+        y = oscillator(50, seed, channels=20, tempo=tempo)
+        return y + 3 * (tempo - 1) * (-1) ** np.arange(20)
+
+    training = [leaning(tempo, seed) for seed, tempo in enumerate(np.linspace(0.9, 1.1, 8))]
+    model = gt.fit(training, "gpssm", steps=60, horizon=20, inducing_points=20)
+    new = [leaning(tempo, 20) for tempo in (0.92, 1.08)]
+
+    def error():
+        return rmse(model.forecast([y[:1] for y in new], 49), [y[1:] for y in new])
+
+    learned = error()
+    model.system.noise.raw_tempo_effect.data.zero_()
+    assert learned < 0.7 * error()
 
 
 def test_samples_keep_going():
@@ -143,7 +160,7 @@ def test_units_and_constant_channels_do_not_matter():
     plain = gt.fit(TRAINING, "gpssm", steps=0)
     other = gt.fit([changed(y) for y in TRAINING], "gpssm", steps=0)
     noisy = changed(NEW[0]) + np.eye(7)[6] * np.linspace(0, 0.01, 70)[:, None]
-    assert other.log_prob(noisy) == pytest.approx(plain.log_prob(NEW[0]) - NEW[0].size * np.log(1000), abs=5)
+    assert other.log_prob(noisy) == pytest.approx(plain.log_prob(NEW[0]) - NEW[0].size * np.log(1000), abs=0.1)
     assert (other.forecast(noisy, 3).mean[:, 6] == 7).all()
 
 

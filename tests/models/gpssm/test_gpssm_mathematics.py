@@ -140,6 +140,27 @@ def test_the_level_maximises_its_posterior():
         assert evidence.log_density().item() == pytest.approx(posterior.max().item(), abs=1e-5)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_in_a_density_the_level_does_not_excuse_a_state_that_strays(seed):
+    def system(process_noise, level):
+        found = linear_system(channels=60, process_noise=process_noise, lasting=1e-8)
+        found.noise.log_white_std += np.log(level)
+        found.first_state.log_std += np.log(level)
+        return found
+
+    controls = torch.zeros(FRAMES, 1).double()
+    mean, covariance = dense_moments(system(0.24, 4), controls)
+    torch.manual_seed(seed)
+    known = mean + torch.linalg.cholesky(covariance) @ torch.randn_like(mean)
+    known[: 2 * FRAMES] = torch.nan
+    loose, strict = (conditioned(*dense_moments(system(noise, 4), controls), known)[2] for noise in (0.12, 0.03))
+
+    usual = system(0.03, 1)
+    batch = (known[2 * FRAMES :].view(1, FRAMES, -1), controls[None])
+    lost = usual.observe(*batch).evidence.log_density() - usual.log_density(*batch)
+    assert lost.item() == pytest.approx((loose - strict).item(), rel=0.35)
+
+
 def test_a_line_has_the_moments_of_a_parabola():
     line = linearise(lambda z: (z.square(), None), Gaussian(torch.tensor([[2.0]]), torch.tensor([[[0.5]]])))
     found = [line.value.item(), line.slope.item(), line.variance.item()]
