@@ -27,9 +27,9 @@ def one_impact_on_three_axes():
     return values
 
 
-def one_impact(frames):
+def pulse_on_a_moving_line():
     values = swaying()
-    values[400 : 400 + frames, 0] += 8
+    values[400:406, 0] += 8
     return values
 
 
@@ -56,8 +56,7 @@ def keyframed_tap():
 EVENTS = {
     "heel strikes": heel_strikes(),
     "one impact on three axes": one_impact_on_three_axes(),
-    "one impact on one axis": one_impact(1),
-    "one pulse on a moving line": one_impact(6),
+    "one pulse on a moving line": pulse_on_a_moving_line(),
     "one ringing impact": one_ringing_impact(),
     "a pulse of one frame": pulse(1),
     "a pulse of ten frames": pulse(10),
@@ -65,7 +64,6 @@ EVENTS = {
     "a setting that lasts": swaying() + 4 * ((TIME > 500) & (TIME < 560))[:, None] * [1, 0, 0],
     "a keyframed tap": keyframed_tap(),
 }
-LIKE_A_GLITCH = ("one impact on one axis", "one pulse on a moving line")
 
 
 @pytest.mark.parametrize("name", EVENTS)
@@ -75,7 +73,7 @@ def test_a_real_event_is_no_fault(name):
     assert_array_equal(cleaned.mean, EVENTS[name])
 
 
-@pytest.mark.parametrize("name", [name for name in EVENTS if name not in LIKE_A_GLITCH])
+@pytest.mark.parametrize("name", [name for name in EVENTS if name != "one pulse on a moving line"])
 def test_an_event_that_recurs_or_lasts_stays_in_an_angle_too(name):
     assert screen(gt.Recording(EVENTS[name], list("abc"), angles=(0, 1, 2))).faults == []
 
@@ -123,17 +121,18 @@ def test_an_impact_that_fades_at_once_is_no_spike():
     assert screen(gt.Recording(values, list("abc"), angles=(0, 1, 2))).faults == []
 
 
-def test_a_lone_impact_is_listed_and_learned_from():
-    values = one_impact(1)
-    values[405:420, 0] = np.nan
-    assert [(doubt.kind, doubt.first) for doubt in gt.clean(values).doubts] == [("spike", 400)]
+def test_a_lone_pulse_is_listed_and_learned_from():
+    values = pulse_on_a_moving_line()
+    values[410:425, 0] = np.nan
+    assert [(doubt.kind, doubt.first) for doubt in gt.clean(values).doubts] == [("jump", 400)]
     assert_array_equal(gt.fill(values).mean, gt.fill(values, screen=False).mean)
 
 
-def test_an_angles_glitch_like_nothing_else_is_a_fault_and_a_pair_of_them_is_doubted():
+@pytest.mark.parametrize("angles", [(), (0, 1, 2)])
+def test_a_glitch_like_nothing_else_is_a_fault_and_a_pair_of_them_is_doubted(angles):
     values = swaying()
     values[100, 0] += 6
     values[[300, 600], 1] += 6
-    screening = screen(gt.Recording(values, list("abc"), angles=(0, 1, 2)))
+    screening = screen(gt.Recording(values, list("abc"), angles=angles))
     assert [(fault.first, fault.probability > 0.8) for fault in screening.faults] == [(100, True)]
     assert [(doubt.first, doubt.probability < 0.5) for doubt in screening.doubts] == [(300, True), (600, True)]

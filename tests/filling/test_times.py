@@ -92,9 +92,9 @@ def test_faults_count_the_table_s_own_rows():
     table = pd.DataFrame(np.sin(np.arange(300)[:, None] / [9, 14]) + RANDOM.normal(0, 1e-3, (300, 2)))
     table = table.drop(range(50, 90))
     table.iloc[200, 0] += 5
-    [doubt] = gt.clean(table, "interp").doubts
-    assert (doubt.first, doubt.last) == (200, 200)
-    assert abs(gt.clean(table, "interp", changes=[doubt]).mean[200, 0]) < 1
+    [fault] = gt.fill(table, "interp").faults
+    assert (fault.first, fault.last) == (200, 200)
+    assert abs(gt.clean(table, "interp", changes=[fault]).mean[200, 0]) < 1
 
 
 @pytest.mark.parametrize(

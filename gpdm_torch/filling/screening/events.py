@@ -1,8 +1,8 @@
 """Tells the faults of a lone signal from its real events, such as impacts, pulses and keyframes.
 
 A marker has neighbours that can contradict it. A sensor's channel or a joint angle has none, so a displacement in it
-is suspected only if it comes and goes at once, and nothing else in the recording is like it. No joint moves like
-that, so in an angle it is a fault. A force, an acceleration or a voltage can, so in any other channel it is a doubt.
+is suspected only if it comes and goes at once, and nothing else in the recording is like it. If it lasts longer than
+a spike, it is a fault only in an angle: no joint moves like that, but a force or a voltage can.
 """
 
 from collections.abc import Iterator
@@ -67,7 +67,7 @@ class Signal:
             stop = int(self.seen[b - 1]) + 1
             signs = np.array([max(likes, 0), company[[start, stop - 1]].max(), still or noiseless])
             probability = 1 / float(np.prod(1 + 2 * signs))
-            if kind != "frozen" and not self.is_angle:
+            if kind == "jump" and not self.is_angle:
                 probability = min(probability, 0.5)
             if probability >= tuning.DOUBTFUL:
                 stretches.append(Stretch(start, stop, kind, tuning.SURE * probability, probability > 0.5))
