@@ -252,8 +252,8 @@ def test_plain_channels():
     values[200:212, 1] -= 150
     values[300:330, 2] = values[299, 2]
     screening = screen(channels(values))
-    assert [(own.kind, own.first, own.last) for own in screening.faults] == [("frozen", 300, 329)]
-    assert [(own.kind, own.first, own.last) for own in screening.doubts] == [("spike", 80, 80), ("jump", 200, 211)]
+    assert [(own.kind, own.first, own.last) for own in screening.faults] == [("spike", 80, 80), ("frozen", 300, 329)]
+    assert [(own.kind, own.first, own.last) for own in screening.doubts] == [("jump", 200, 211)]
 
 
 def test_an_angle_that_wraps_is_sound():
