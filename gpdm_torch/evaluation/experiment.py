@@ -13,6 +13,7 @@ import yaml
 from gpdm_torch.config import config_files
 from gpdm_torch.errors import GpdmError, one_of
 from gpdm_torch.evaluation.fingerprint import dependencies, digest, fingerprint
+from gpdm_torch.evaluation.tables import matching
 from gpdm_torch.files import write_text
 
 Record = dict[str, Any]
@@ -40,8 +41,7 @@ def published_columns(experiment: Record, table: Record) -> list[Any]:
     """The swept values that head a table with published figures, whether or not their jobs have run."""
     if "published" not in table:
         return []
-    where = table.get("where", {})
-    shown = [job for job in jobs(experiment) if all(job.get(key) == value for key, value in where.items())]
+    shown = matching(jobs(experiment), table.get("where"))
     return list(dict.fromkeys(job[table["columns"]] for job in shown if table.get("columns") in job))
 
 

@@ -1,6 +1,6 @@
 """Tables of results in Markdown."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from statistics import fmean, stdev
 from typing import Any
 
@@ -13,6 +13,11 @@ def markdown(rows: Sequence[Sequence[str]]) -> str:
     widths = [max(3, *map(len, column)) for column in zip(*cells, strict=True)]
     lines = [cells[0], ["-" * width for width in widths], *cells[1:]]
     return "\n".join("| " + " | ".join(map(str.ljust, line, widths)) + " |" for line in lines)
+
+
+def matching(records: Iterable[Record], where: Record | None) -> list[Record]:
+    """The records that have every value in `where`. An absent key counts as None."""
+    return [record for record in records if all(record.get(key) == value for key, value in (where or {}).items())]
 
 
 def pivot(
@@ -33,7 +38,7 @@ def pivot(
     figures for each row, in the order of the columns, and they are printed in brackets. `planned` lists columns
     that keep their place without any results, so that those figures stay under the right headers.
     """
-    kept = [r for r in records if all(r.get(key) == value for key, value in (where or {}).items())]
+    kept = matching(records, where)
     metrics = [metric] if isinstance(metric, str) else list(metric)
     cells = [(r[rows], r[columns] if columns else m, r, r.get(m)) for r in kept for m in metrics]
     headers = list(dict.fromkeys([*planned, *(column for _, column, _, _ in cells)]))

@@ -57,9 +57,10 @@ def guess_states(sequences: list[Array], controls: list[Array], latent_dim: int,
     def gathered(parts: list[Array], ahead: int = 0) -> Array:
         return np.concatenate([part[rows + ahead] for part, rows in zip(parts, usable, strict=True)])
 
-    first = gathered(summaries)[0] @ directions
+    present_summaries = gathered(summaries)
+    first = present_summaries[0] @ directions
     directions = directions * np.where(first < 0, -1, 1)  # rounding must not decide an eigenvector's sign
-    latents = gathered(summaries) @ directions
+    latents = present_summaries @ directions
     spread = np.maximum(latents.std(0), 1e-3 * latents.std(0).max() + 1e-9)
     following = gathered(summaries, 1) @ directions
     return Guess(latents / spread, following / spread, gathered(inputs), gathered(frames), spread / spread.max(), tau)
